@@ -1,0 +1,1 @@
+"""Sensor placement, source inversion and drone steering for airborne releases."""

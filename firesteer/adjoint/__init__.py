@@ -1,0 +1,1 @@
+"""Taped time stepping: the tangent, adjoint and Hessian actions of a form."""

@@ -1,0 +1,85 @@
+"""Candidate sensors and what they read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from firesteer.core.arrays import Array, Indices, Mask
+from firesteer.core.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Sensors:
+    """Places where a sensor stands or could stand, all read at ``times`` (s after the release).
+
+    ``noise`` is the standard deviation of one reading. ``installed`` marks the sensors that are already
+    there, and ``allowed`` the places where a new one may stand.
+    """
+
+    ids: tuple[str, ...]
+    points: Array
+    times: Array
+    noise: Array
+    cost: Array
+    installed: Mask
+    allowed: Mask
+
+    @classmethod
+    def at(cls, points: ArrayLike, times: ArrayLike, noise: ArrayLike, ids: Sequence[str] | None = None) -> Self:
+        """Candidates at ``points`` ``(sensors, d)`` that cost one unit each."""
+        places = np.asarray(points, float)
+        count = len(places)
+        moments = np.atleast_1d(np.asarray(times, float))
+        levels = np.broadcast_to(np.asarray(noise, float), count).copy()
+        if count == 0 or len(moments) == 0:
+            raise InputError("there must be at least one sensor and one time of reading")
+        if not (levels > 0).all():
+            raise InputError("every sensor's noise must be greater than zero")
+        if not (np.diff(moments) > 0).all():
+            raise InputError("the times of reading must increase")
+        names = ids if ids is not None else [f"S{k:0{len(str(count - 1))}d}" for k in range(count)]
+        installed, allowed = np.zeros(count, bool), np.ones(count, bool)
+        return cls(tuple(names), places.reshape(count, -1), moments, levels, np.ones(count), installed, allowed)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def readings(self, values: Array) -> "Readings":
+        """The readings of a full table ``(times, sensors)``."""
+        sensor = np.tile(np.arange(len(self)), len(self.times))
+        return Readings(
+            times=np.repeat(self.times, len(self)),
+            values=np.asarray(values, float).reshape(len(sensor)),
+            sensors=sensor,
+            points=self.points[sensor],
+            noise=self.noise[sensor],
+            instruments=np.array(self.ids)[sensor],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One entry a reading, in any order.
+
+    ``sensors`` indexes the model's sensors, or is -1 where the reading was taken elsewhere, at ``points``.
+    ``instruments`` names the device: the sensor's id, or a vehicle's name.
+    """
+
+    times: Array
+    values: Array
+    sensors: Indices
+    points: Array
+    noise: Array
+    instruments: Array
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def where(self, keep: Mask | Indices) -> Self:
+        """The readings that ``keep`` selects."""
+        columns = ("times", "values", "sensors", "points", "noise", "instruments")
+        return replace(self, **{name: getattr(self, name)[keep] for name in columns})

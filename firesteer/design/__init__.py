@@ -1,0 +1,1 @@
+"""Criteria and optimisers for sensor layouts."""

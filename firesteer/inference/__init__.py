@@ -1,0 +1,1 @@
+"""From readings to the release, its sources and a forecast."""

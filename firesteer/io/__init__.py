@@ -1,0 +1,1 @@
+"""Users' files: scenarios, tables, model files and GIS formats."""

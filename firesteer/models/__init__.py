@@ -1,0 +1,1 @@
+"""Wind and transport as UFL forms."""

@@ -1,0 +1,53 @@
+"""A plain mesh as a Firedrake mesh, with the way back to its vertex order."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import plex_from_cell_list
+from scipy.spatial import cKDTree
+
+from firesteer.core.arrays import Array, Indices
+from firesteer.core.mesh import Mesh
+
+
+class Domain:
+    """The Firedrake twin of ``plain``, partitioned over ``comm``.
+
+    ``markers`` maps a boundary id to its facets, rows of vertex numbers as in ``Mesh.boundary``. Every rank
+    passes the same arguments.
+    """
+
+    def __init__(self, plain: Mesh, markers: Mapping[int, Indices] | None = None, comm: Any = fd.COMM_SELF) -> None:
+        self.plain = plain
+        plex = plex_from_cell_list(plain.dimension, plain.cells, plain.points, comm)
+        plex.createLabel("Face Sets")
+        if comm.rank == 0:
+            first_vertex = plex.getDepthStratum(0)[0]
+            for marker, facets in (markers or {}).items():
+                for facet in (facets + first_vertex).tolist():
+                    plex.setLabelValue("Face Sets", plex.getFullJoin(facet)[0], marker)
+        self.mesh = fd.Mesh(plex, comm=comm)
+        self.scalars = fd.FunctionSpace(self.mesh, "CG", 1)
+        self.vectors = fd.VectorFunctionSpace(self.mesh, "CG", 1)
+
+    @cached_property
+    def vertices(self) -> Indices:
+        """The plain mesh's number for each vertex that this rank owns, in Firedrake's order."""
+        return cKDTree(self.plain.points).query(self.mesh.coordinates.dat.data_ro)[1]
+
+    def function(self, values: Array) -> fd.Function:
+        """The piecewise linear function with these values ``(vertices,)`` or ``(vertices, d)``."""
+        function = fd.Function(self.scalars if values.ndim == 1 else self.vectors)
+        function.dat.data_wo[:] = values[self.vertices]
+        return function
+
+    def values(self, expression: Any) -> Array:
+        """A scalar or vector expression at all the plain mesh's vertices, on every rank."""
+        space = self.vectors if expression.ufl_shape else self.scalars
+        local = fd.Function(space).interpolate(expression).dat.data_ro
+        values = np.zeros((len(self.plain.points), *local.shape[1:]))
+        values[self.vertices] = local
+        return self.mesh.comm.allreduce(values)

@@ -1,0 +1,1 @@
+"""The offline stage of a scenario: site, wind, transport and reduced model."""

@@ -1,0 +1,1 @@
+"""The reduced model: plain arrays that answer questions without Firedrake."""

@@ -1,0 +1,85 @@
+"""The bi-Laplacian prior as two sparse matrices."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from scipy import sparse
+
+from firesteer.core.arrays import Array
+from firesteer.reduced.algebra import Algebra, Operator, ScipyAlgebra
+
+# Holds the spectrum of the diagonally scaled mass matrix of Lagrange elements up to degree three.
+_MASS_SPECTRUM = (0.1, 7.0)
+_ROOT_DEGREE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """A Gaussian with covariance ``C = A⁻¹ M A⁻¹`` and precision ``R = A M⁻¹ A``.
+
+    ``std`` and ``correlation_length`` (m) hold away from walls. Methods take ``(n,)`` or ``(n, k)``.
+    """
+
+    operator: Any
+    """``A``"""
+    mass: Any
+    """``M``"""
+    mean: Array
+    std: float
+    correlation_length: float
+    algebra: Algebra = field(default_factory=ScipyAlgebra)
+
+    def covariance(self, duals: Array) -> Array:
+        """``C duals``."""
+        return _chain(duals, self.smoother, self.mass_product, self.smoother)
+
+    def precision(self, fields: Array) -> Array:
+        """``R fields``."""
+        return _chain(fields, self._product, self._mass_inverse, self._product)
+
+    def deviations(self, count: int, rng: np.random.Generator) -> Array:
+        """``count`` samples ``(n, count)`` of the prior, less its mean."""
+        return self.smoother.apply(white_noise(self.mass, count, rng))
+
+    @cached_property
+    def smoother(self) -> Operator:
+        """``A⁻¹``"""
+        return self.algebra.inverse(self.operator)
+
+    @cached_property
+    def mass_product(self) -> Operator:
+        return self.algebra.product(self.mass)
+
+    @cached_property
+    def _product(self) -> Operator:
+        return self.algebra.product(self.operator)
+
+    @cached_property
+    def _mass_inverse(self) -> Operator:
+        return self.algebra.inverse(self.mass)
+
+
+def white_noise(mass: sparse.csr_array, count: int, rng: np.random.Generator) -> Array:
+    """Vectors ``(n, count)`` with covariance ``mass``, by a polynomial for the scaled matrix's square root."""
+    low, high = _MASS_SPECTRUM
+    scale = np.sqrt(mass.diagonal())
+    scaled = sparse.diags_array(1 / scale) @ mass @ sparse.diags_array(1 / scale)
+    mapped = ((2 * scaled - (high + low) * sparse.eye_array(len(scale))) / (high - low)).tocsr()
+    series = Chebyshev.interpolate(np.sqrt, _ROOT_DEGREE, _MASS_SPECTRUM).trim(1e-7).coef
+    previous = rng.standard_normal((len(scale), count))
+    current = mapped @ previous
+    total = series[0] * previous + series[1] * current
+    for coefficient in series[2:]:
+        previous, current = current, 2 * (mapped @ current) - previous
+        total += coefficient * current
+    return scale[:, None] * total
+
+
+def _chain(vectors: Array, *operators: Operator) -> Array:
+    block = vectors.reshape(len(vectors), -1)
+    for operator in operators:
+        block = operator.apply(block)
+    return block.reshape(vectors.shape)

@@ -1,0 +1,1 @@
+"""From a map to footprints and a mesh."""

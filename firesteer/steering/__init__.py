@@ -1,0 +1,1 @@
+"""Planners and missions for mobile sensors."""
