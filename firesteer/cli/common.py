@@ -1,0 +1,83 @@
+"""What the commands share: the ``--json`` option, opening a model and printing a result."""
+
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from firesteer.cli.streams import printable, results
+from firesteer.core.errors import InputError
+
+if TYPE_CHECKING:
+    from firesteer.io.prepared import Prepared
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+ModelPath = Annotated[
+    Path,
+    typer.Argument(metavar="MODEL", help="A model file, or a scenario, which is then prepared and cached."),
+]
+ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_MODEL_SUFFIXES = {".h5", ".hdf5", ".model"}
+_MOST_THREADS = 8
+
+
+def is_model_file(path: Path) -> bool:
+    """Whether ``path`` is meant as a model file, by its content or else its name, and not as a scenario."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(len(_HDF5_SIGNATURE))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    return start == _HDF5_SIGNATURE or path.suffix.lower() in _MODEL_SUFFIXES
+
+
+def open_model(path: Path, outputs: Iterable[Path] = ()) -> "Prepared":
+    """Load a model file, or prepare a scenario; first refuse ``outputs`` that would overwrite an input."""
+    from firesteer.core.files import protect
+
+    if is_model_file(path):
+        from firesteer.io.model_file import load
+
+        protect([path], outputs)
+        prepared = load(path)
+    else:
+        from firesteer.io.scenario.loader import input_files, load_scenario
+
+        scenario = load_scenario(path)
+        protect([path, *input_files(scenario)], outputs)
+
+        from firesteer.pipeline.prepare import prepare
+
+        prepared = prepare(scenario)
+    use_threads()
+    return prepared
+
+
+def use_threads() -> None:
+    """Give dense algebra its threads from here on; Firedrake's stage runs on one.
+
+    The count is ``FIRESTEER_THREADS``, else ``OPENBLAS_NUM_THREADS``, else the cores available, up to eight.
+    """
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+    from threadpoolctl import threadpool_limits
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    asked = os.environ.get("FIRESTEER_THREADS") or os.environ.get("OPENBLAS_NUM_THREADS")
+    if asked and not asked.isdecimal():
+        raise InputError(f"FIRESTEER_THREADS and OPENBLAS_NUM_THREADS must be whole numbers, not {asked!r}")
+    threadpool_limits(int(asked or 0) or min(cores, _MOST_THREADS), user_api="blas")
+
+
+def emit(summary: Mapping[str, Any], as_json: bool, text: str | Iterable[str] = "") -> None:
+    """Print the summary's warnings on standard error, and the summary or ``text`` on standard output."""
+    from firesteer.workflows.outcome import to_json
+
+    for warning in dict.fromkeys(summary.get("warnings", ())):
+        print(printable(f"warning: {warning}"), file=sys.stderr)
+    words = text if isinstance(text, str) else "\n".join(text)
+    print(to_json(summary) if as_json else printable(words), file=results(), flush=True)

@@ -1,0 +1,115 @@
+"""One self-contained HTML page of text, figures and tables."""
+
+import base64
+import io
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from firesteer.core.files import write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DOTS_AN_INCH = 130
+_CSS_PIXELS_AN_INCH = 96
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure. Those up to five inches wide stand side by side on a desktop, and in a column on a phone."""
+
+    figure: "Figure"
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Animation:
+    """Frames with a slider and a play button.
+
+    ``frames`` is read once, and each is rendered as it comes, so a generator may redraw one figure.
+    ``labels`` holds a short text a frame, such as its time.
+    """
+
+    frames: Iterable["Figure"]
+    caption: str = ""
+    labels: Sequence[str] = ()
+    seconds_a_frame: float = 0.25
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table. Numbers are rounded for reading, and None is shown as a dash."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    """One heading of a report. All text is plain text; markup in it is shown as it is."""
+
+    title: str
+    paragraphs: Sequence[str] = ()
+    figures: Sequence[Picture | Animation] = ()
+    tables: Sequence[Grid] = ()
+
+
+def number(value: float, digits: int = 3) -> str:
+    """``value`` to ``digits`` significant figures, with an exponent only if it is very large or small."""
+    if not math.isfinite(value):
+        return "–"
+    rounded = float(f"{value:.{digits}g}")
+    if 10 ** (digits - 1) <= abs(rounded) < 1e7:
+        return f"{rounded:,.0f}"
+    return f"{rounded + 0.0:.{digits}g}"
+
+
+def write_report(
+    path: Path, title: str, lead: Sequence[str], sections: Sequence[Section], warnings: Iterable[str] = ()
+) -> None:
+    """Write a page that opens offline: the answer (``lead``), then the ``warnings``, then the sections."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("firesteer.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(cell=_cell, rendered=_rendered)
+    page = environment.get_template("report.html").render(
+        title=title, lead=lead, sections=sections, warnings=list(dict.fromkeys(warnings))
+    )
+    write_text(path, page)
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}"
+    return number(float(value)) if isinstance(value, Real) else str(value)
+
+
+def _rendered(item: Picture | Animation) -> dict[str, Any]:
+    """What the template needs of a picture or an animation."""
+    moving = isinstance(item, Animation)
+    images, width = [], 0
+    for figure in item.frames if isinstance(item, Animation) else [item.figure]:
+        images.append(_data_address(figure, 90 if moving else _DOTS_AN_INCH))
+        width = round(figure.get_figwidth() * _CSS_PIXELS_AN_INCH)
+    return {"images": images, "width": width, "moving": moving}
+
+
+def _data_address(figure: "Figure", dots_an_inch: int) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="webp", dpi=dots_an_inch, pil_kwargs={"quality": 88, "method": 2})
+    return "data:image/webp;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")

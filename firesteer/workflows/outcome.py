@@ -1,0 +1,55 @@
+"""What every workflow returns."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from firesteer.core.files import write_text
+from firesteer.report.page import Section, write_report
+
+SUMMARY_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A result as numbers (``summary``), in plain words (``lead``), as figures and as files.
+
+    ``sections`` draws the figures when it is called. ``write`` takes a folder and writes the tables, fields
+    and GIS files there.
+    """
+
+    summary: dict[str, Any]
+    lead: list[str] = field(default_factory=list)
+    sections: Callable[[], list[Section]] = list
+    write: Callable[[Path], None] = lambda _folder: None
+
+    def save(self, folder: Path | str, title: str = "firesteer") -> Path:
+        """Write the files, ``summary.json`` and ``report.html`` into ``folder``; return the report's path."""
+        folder = Path(folder)
+        self.write(folder)
+        write_text(
+            folder / "summary.json", to_json({"format_version": SUMMARY_FORMAT} | self.summary, 1) + "\n"
+        )
+        report = folder / "report.html"
+        write_report(report, title, self.lead, self.sections(), self.summary.get("warnings", ()))
+        return report
+
+
+def to_json(value: Any, indent: int | None = None) -> str:
+    """Strict JSON: arrays become lists, and a number that is not finite becomes ``null``."""
+    return json.dumps(_plain(value), allow_nan=False, indent=indent, default=str)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
