@@ -1,7 +1,7 @@
 """What the tables of a scenario share."""
 
 from pathlib import Path
-from typing import Annotated, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -31,3 +31,22 @@ Position: TypeAlias = tuple[float, float] | tuple[float, float, float] | LatLon
 
 Region: TypeAlias = tuple[float, float, float, float] | list[Position] | File
 """A box ``[x0, y0, x1, y1]``, the corners of a polygon, or a GIS file of polygons."""
+
+
+class TableFormat(Table):
+    """How to read a table file, where the file itself does not say."""
+
+    columns: dict[str, str] = Field(
+        {}, description='The heading of the column for each role, such as `{value = "CH4"}`.'
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark, where a number such as 1,234 leaves it open."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="The order of day, month and year, where a date such as 01/02/2024 leaves it open."
+    )
+    timezone: str | None = Field(
+        None, description='The zone of timestamps that state none, such as `"Europe/Riga"` or `"+02:00"`.'
+    )
+    encoding: str | None = Field(None, description='The code page, such as `"cp1250"`, if not Unicode.')
+    sheet: str | None = Field(None, description="The sheet of a workbook, if several would fit.")

@@ -1,0 +1,76 @@
+"""The model file: all that design, inference and steering need, with no other file."""
+
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from firesteer.core.errors import InputError
+from firesteer.core.frame import LocalFrame
+from firesteer.core.mesh import Mesh
+from firesteer.core.sensors import Sensors
+from firesteer.core.site import Obstacle, Site, Wind
+from firesteer.io import archive
+from firesteer.io.prepared import Prepared
+from firesteer.io.scenario.loader import map_paths
+from firesteer.io.scenario.messages import explain, name
+from firesteer.io.scenario.schema import Scenario
+from firesteer.reduced.dynamics import Dynamics
+from firesteer.reduced.model import Goal, ReducedModel
+from firesteer.reduced.prior import Prior
+from firesteer.reduced.responses import Responses
+
+FORMAT = "firesteer model"
+VERSION = 1
+
+# These names, and the names of the classes' fields, are the format. A field may be added if it has a default;
+# any other change needs a new version and a conversion in `load`.
+_RECORDS: dict[str, type] = {
+    "model": ReducedModel,
+    "site": Site,
+    "mesh": Mesh,
+    "obstacle": Obstacle,
+    "frame": LocalFrame,
+    "wind": Wind,
+    "sensors": Sensors,
+    "prior": Prior,
+    "responses": Responses,
+    "dynamics": Dynamics,
+    "goal": Goal,
+}
+_NAMES = {kind: title for title, kind in _RECORDS.items()}
+
+
+def save(prepared: Prepared, path: str | Path) -> None:
+    """Write a model file atomically. Of the scenario's paths only the files' names are kept."""
+    scenario = map_paths(prepared.scenario, lambda file, _at: Path(file.name))
+    contents = {
+        "models": prepared.models,
+        "scenario": scenario.model_dump(mode="json", exclude_unset=True),
+        "epoch": prepared.epoch,
+        "seconds": prepared.seconds,
+    }
+    archive.write(Path(path), contents, FORMAT, VERSION, _NAMES.__getitem__)
+
+
+def load(path: str | Path) -> Prepared:
+    """Read a model file of this or any earlier release."""
+    path = Path(path)
+    contents = archive.read(path, FORMAT, VERSION, _RECORDS.__getitem__)
+    try:
+        scenario = Scenario.model_validate(contents["scenario"])
+    except ValidationError as error:
+        at, cause = explain(error, contents["scenario"], Scenario)[0]
+        raise InputError(
+            f"{path}: holds a setting of a newer firesteer ({name(at)}{cause}); upgrade, or prepare it again"
+        ) from None
+    scenario._path = path
+    return Prepared(tuple(contents["models"]), scenario, contents["epoch"], contents["seconds"])
+
+
+def is_model_file(path: Path) -> bool:
+    """Whether a file is HDF5, as a model file is and a scenario is not."""
+    try:
+        with path.open("rb") as stream:
+            return stream.read(len(archive.SIGNATURE)) == archive.SIGNATURE
+    except OSError:
+        return False
