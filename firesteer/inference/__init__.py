@@ -1,1 +1,1 @@
-"""From readings to the release, its sources and a forecast."""
+"""From readings to the release: the posterior, its checks, compact sources and the forecast."""
