@@ -1,0 +1,109 @@
+"""``firesteer design``"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from firesteer.cli.common import AsJson, ModelPath, emit, open_model
+
+_FILES = ("report.html", "summary.json", "layout.csv", "layout.geojson", "weights.csv", "curve.csv")
+
+
+def design(
+    model: ModelPath,
+    goal: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME[=WEIGHT]", help="A goal; repeat it for several. Default: see --criterion."
+        ),
+    ] = None,
+    budget: Annotated[
+        int | None, typer.Option(metavar="K", help="Place K new sensors, and prove how good they are.")
+    ] = None,
+    money: Annotated[
+        float | None, typer.Option(metavar="SUM", help="Spend at most this, by the candidates' costs.")
+    ] = None,
+    accuracy: Annotated[
+        float | None, typer.Option(metavar="STD", help="Find the fewest sensors for this standard deviation.")
+    ] = None,
+    alpha: Annotated[
+        float | None, typer.Option(metavar="A", help="The paper's design: weights under this l1 penalty.")
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE", help="With --alpha: the least weight kept, as a share of the largest (0.2)."
+        ),
+    ] = None,
+    criterion: Annotated[
+        str | None,
+        typer.Option(
+            metavar="c|a|d",
+            help="c (default): the summed variance of the goals, by default all. a: the integrated variance, "
+            "and d: the determinant, of the whole release unless goals are named.",
+        ),
+    ] = None,
+    winds: Annotated[
+        str | None, typer.Option(metavar="expected|worst", help="With a wind rose: which case to optimise.")
+    ] = None,
+    survive_loss: Annotated[
+        bool | None,
+        typer.Option("--survive-loss/--no-survive-loss", help="Be best after the worst loss of one sensor."),
+    ] = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="End the search then (8); 0 gives a good layout at once."),
+    ] = None,
+    gap: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="End the search once proved this close (0.0001).")
+    ] = None,
+    curve: Annotated[
+        int | None, typer.Option(metavar="N", help="Also give the variance for up to N sensors.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write a report, and the layout as CSV and GeoJSON.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Choose where sensors should stand.
+
+    Without --budget, --money, --accuracy or --alpha, the goal's own key in the scenario applies.
+    """
+    from firesteer.workflows.design import run_design
+
+    prepared = open_model(model, [out / name for name in _FILES] if out else [])
+    outcome = run_design(
+        prepared,
+        dict(_weighted(text, text in prepared.models[0].goals) for text in goal or ()),
+        alpha=alpha,
+        threshold=threshold,
+        budget=budget,
+        money=money,
+        accuracy=accuracy,
+        criterion=criterion and criterion.lower(),
+        winds=winds,
+        survive_loss=survive_loss,
+        time_limit=time_limit,
+        gap=gap,
+        curve=curve,
+    )
+    lines = list(outcome.lead)
+    if curve is not None:
+        lines += ["", "sensors    variance  lower bound"]
+        lines += [
+            f"{p['sensors']:7d} {p['variance']:11.5g} {p['lower_bound']:12.5g}"
+            for p in outcome.summary["curve"]
+        ]
+    if out is not None:
+        lines.append(f"Report: {outcome.save(out, 'Sensor layout')}")
+    emit(outcome.summary, as_json, lines)
+
+
+def _weighted(text: str, is_name: bool) -> tuple[str, float | None]:
+    """Split ``NAME=WEIGHT``. Anything else is a name, which the design checks."""
+    name, _, weight = text.rpartition("=")
+    try:
+        return (name, float(weight)) if name and not is_name else (text, None)
+    except ValueError:
+        return text, None
