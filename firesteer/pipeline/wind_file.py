@@ -1,0 +1,116 @@
+"""A wind that was computed elsewhere, read from a VTU file."""
+
+import math
+from pathlib import Path
+
+import meshio
+import numpy as np
+from scipy.interpolate import LinearNDInterpolator
+from scipy.spatial import QhullError, cKDTree
+
+from firesteer.core.arrays import Array
+from firesteer.core.errors import InputError
+from firesteer.core.limits import MAX_FILE_BYTES, check_limit
+from firesteer.core.mesh import Mesh
+from firesteer.core.site import Wind
+from firesteer.models.boundary import Boundary
+
+
+def read_wind(path: Path, boundary: Boundary, profile: Array) -> Wind:
+    """The point data ``wind`` of a VTU file on the site's mesh.
+
+    Its speed and direction are those of the air that enters the mesh, which is taken to vary with height
+    as ``profile`` does.
+    """
+    mesh = boundary.mesh
+    grid = _open(path)
+    points, values = _field(path, grid, mesh.dimension)
+    distances, nearest = cKDTree(points).query(mesh.points)
+    velocity, warnings = values[nearest], []
+    if distances.max() > 1e-3 * mesh.diameters.min():
+        between = _interpolate(path, grid, points, values, mesh.points)
+        missed = np.isnan(between).any(axis=1)
+        _check_cover(path, mesh, points, missed)
+        velocity = boundary.slide(np.where(missed[:, None], velocity, between))
+        warnings.append(f"{path.name} has another mesh than the site, so its wind was interpolated.")
+    return Wind(velocity, *_far_field(boundary, velocity, profile), "file", warnings=tuple(warnings))
+
+
+def _open(path: Path) -> meshio.Mesh:
+    try:
+        size = path.stat().st_size
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    check_limit(size, MAX_FILE_BYTES, f"bytes in {path}", "keep only the point data `wind` in it")
+    try:
+        return meshio.vtu.read(path)
+    except Exception as error:  # meshio lets its XML, base64 and zlib errors through.
+        raise InputError(
+            f"{path}: is damaged or is not a VTU file; wind.file takes a VTK unstructured grid in XML"
+        ) from error
+
+
+def _field(path: Path, grid: meshio.Mesh, dimension: int) -> tuple[Array, Array]:
+    """The file's points and its wind at them, with ``dimension`` columns each."""
+    name = next((name for name in sorted(grid.point_data, reverse=True) if name.lower() == "wind"), None)
+    if name is None:
+        if "wind" in grid.cell_data:
+            raise InputError(f"{path}: `wind` is cell data; convert it to point data")
+        raise InputError(f"{path}: has no point data `wind`; it has {', '.join(grid.point_data) or 'none'}")
+    points = np.asarray(grid.points, float)
+    values = np.asarray(grid.point_data[name], float).reshape(len(points), -1)
+    flat = points.shape[1] == 2 or np.ptp(points[:, 2]) <= 1e-6 * np.ptp(points[:, :2], axis=0).max()
+    if flat != (dimension == 2):
+        raise InputError(
+            f"{path}: holds a wind in {2 if flat else 3} dimensions, and the site has {dimension}"
+        )
+    if not dimension <= values.shape[1] <= 3:
+        raise InputError(
+            f"{path}: `wind` needs {dimension} components at each point, and has {values.shape[1]}"
+        )
+    if (bad := ~np.isfinite(np.hstack([points, values])).all(axis=1)).any():
+        raise InputError(f"{path}: point {bad.argmax()} or its `wind` is not a finite number")
+    return points[:, :dimension], values[:, :dimension]
+
+
+def _interpolate(path: Path, grid: meshio.Mesh, points: Array, values: Array, places: Array) -> Array:
+    """Linear interpolation, with NaN at the places that lie outside the file's mesh."""
+    dimension = points.shape[1]
+    blocks = [block for block in grid.cells if block.dim == dimension]
+    try:
+        if not blocks or any(block.data.shape[1] != dimension + 1 for block in blocks):
+            return LinearNDInterpolator(points, values)(places)
+        source = Mesh(points, np.concatenate([block.data for block in blocks]).astype(int))
+        source = Mesh(points, source.cells[source.volumes > 0])
+    except (QhullError, IndexError) as error:
+        raise InputError(f"{path}: its points and cells do not make a mesh") from error
+    cells, weights = source.locate(places)
+    return np.where(cells[:, None] < 0, np.nan, np.einsum("pk,pki->pi", weights, values[source.cells[cells]]))
+
+
+def _check_cover(path: Path, mesh: Mesh, points: Array, missed: Array) -> None:
+    """Two meshes of one site differ a little at its walls. Refuse a vertex that is missed by more."""
+    sizes = np.zeros(len(mesh.points))
+    np.maximum.at(sizes, mesh.cells, mesh.diameters[:, None])
+    tree = cKDTree(points)
+    distances, nearest = tree.query(mesh.points[missed])
+    spacing = tree.query(points[nearest], k=2)[0][:, 1]
+    far = np.flatnonzero(missed)[distances > np.maximum(sizes[missed], spacing)]
+    if len(far):
+        (x0, y0), (x1, y1) = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
+        place = ", ".join(f"{value:.0f}" for value in mesh.points[far[0]])
+        raise InputError(
+            f"{path}: has no wind at {len(far):,} of the site's vertices, such as ({place}); it spans "
+            f"[{x0:.0f}, {y0:.0f}, {x1:.0f}, {y1:.0f}]. Check its origin and units, or give it as site.mesh too"
+        )
+
+
+def _far_field(boundary: Boundary, velocity: Array, profile: Array) -> tuple[float, float]:
+    """The speed and direction of the air that enters; the median ignores wakes that reach the edge."""
+    inflow = np.maximum(-boundary.crossing(velocity), 0) * boundary.areas * boundary.outer
+    level = velocity[:, :2] / profile[:, None]
+    if not inflow.any():
+        return float(np.median(np.linalg.norm(level, axis=1))), 0.0
+    samples = level[boundary.facets].mean(axis=1)
+    east, north = (np.quantile(part, 0.5, weights=inflow, method="inverted_cdf") for part in samples.T)
+    return math.hypot(east, north), math.degrees(math.atan2(-east, -north)) % 360

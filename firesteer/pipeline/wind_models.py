@@ -1,0 +1,132 @@
+"""Winds of speed 1 among buildings, and what each model falls back on."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from firesteer.core.arrays import Array
+from firesteer.core.errors import ComputationError
+from firesteer.core.limits import check_limit
+from firesteer.core.mesh import Mesh
+from firesteer.core.progress import task
+from firesteer.core.site import Wind
+from firesteer.io.scenario.physics import WindTable
+from firesteer.models.boundary import Boundary
+from firesteer.pipeline import cache
+from firesteer.pipeline.physics import wind_profile
+from firesteer.pipeline.wind_checks import MAX_SPEED_UP
+
+MAX_NAVIER_STOKES_VERTICES = {2: 500_000, 3: 40_000}
+"""By dimension. Each Newton step factorises the Jacobian."""
+
+_DRAGS = (1e-4, 1e-3, 1e-2, 1e-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The potential winds that blow to the east and to the north. Any other is a sum of the two."""
+
+    velocities: Array
+    restrained: float = 0.0
+    """The speed that jets had before drag was added, or 0 if none was."""
+
+
+def undisturbed(table: WindTable, mesh: Mesh, direction: float) -> Array:
+    """The wind from ``direction`` as it would be without buildings."""
+    return np.outer(wind_profile(table, mesh), np.r_[_heading(direction), 0][: mesh.dimension])
+
+
+def potential_wind(table: WindTable, boundary: Boundary, direction: float) -> Wind:
+    """The mass-consistent wind, with drag where it would have jets."""
+    settings = table.model_dump_json(include={"profile", "height", "roughness", "obukhov_length", "fallback"})
+    basis = _basis(boundary, settings)
+    wind = Wind(np.tensordot(_heading(direction), basis.velocities, 1), 1.0, direction, "potential")
+    return _with_drag(wind, basis.restrained) if basis.restrained else wind
+
+
+def navier_stokes_wind(table: WindTable, boundary: Boundary, direction: float) -> Wind:
+    """The viscous wind at the highest Reynolds number that converges, or else the potential wind."""
+    mesh = boundary.mesh
+    check_limit(
+        len(mesh.points),
+        MAX_NAVIER_STOKES_VERTICES[mesh.dimension],
+        f"vertices for a Navier–Stokes wind in {mesh.dimension} dimensions",
+        'raise site.cell_size, or set wind.model = "potential"',
+    )
+    far = undisturbed(table, mesh, direction)
+    settings = table.model_dump_json(include={"reynolds", "length", "sides", "fallback"})
+    key = cache.key(mesh.points, mesh.cells, far, settings)
+    return cache.cached("wind", key, lambda: _navier_stokes(table, boundary, direction, far))
+
+
+def _navier_stokes(table: WindTable, boundary: Boundary, direction: float, far: Array) -> Wind:
+    from firesteer.models.flow import Flow, continue_to
+
+    flow = Flow(boundary, far, free_sides=table.sides == "free")
+    reached = continue_to(flow, table.reynolds, table.length)
+    wind = Wind(flow.velocity, 1.0, direction, "navier-stokes")
+    if reached < table.reynolds:
+        fault = (
+            f"Navier–Stokes wind from {direction:g}° did not converge at a Reynolds number of "
+            f"{table.reynolds:g} on {table.length:g} m"
+        )
+        if not table.fallback:
+            best = f" (the highest that did is {reached:.3g})" if reached else ""
+            raise ComputationError(
+                f'the {fault}{best}; lower wind.reynolds, set wind.model = "potential", or allow wind.fallback'
+            )
+        if not reached:
+            return _instead(table, boundary, direction, f"The {fault}, nor at any lower one")
+        note = f"The {fault}. It is used at {reached:.3g}, the highest that did, so its wakes are too short."
+        wind = replace(wind, model=f"navier-stokes at Re {reached:.3g}", warnings=(note,))
+    if not table.fallback or wind.max_speed <= MAX_SPEED_UP * np.linalg.norm(far, axis=1).max():
+        return wind
+    for drag in _DRAGS:
+        if not flow.solve(table.length / reached, drag):
+            break
+        if (eased := replace(wind, velocity=flow.velocity)).max_speed <= MAX_SPEED_UP:
+            return _with_drag(eased, wind.max_speed)
+    fault = f"The Navier–Stokes wind from {direction:g}° has jets of {wind.max_speed:.1f} times its speed"
+    return _instead(table, boundary, direction, fault)
+
+
+def _instead(table: WindTable, boundary: Boundary, direction: float, fault: str) -> Wind:
+    wind = potential_wind(table, boundary, direction)
+    return replace(
+        wind, warnings=(f"{fault}. Potential flow, which has no wakes, is used instead.", *wind.warnings)
+    )
+
+
+def _with_drag(wind: Wind, jets: float) -> Wind:
+    note = (
+        f"The buildings squeeze the model's wind into jets of up to {jets:.1f} times its speed, where real air "
+        f"would rise over the roofs. Drag was added there to hold them to {MAX_SPEED_UP:g} times."
+    )
+    return replace(wind, model=f"{wind.model} with drag in jets", warnings=(*wind.warnings, note))
+
+
+def _heading(direction: float) -> Array:
+    """The unit vector along which a wind from ``direction`` blows; exact for the four main directions."""
+    angle = math.radians(direction)
+    return np.round([-math.sin(angle), -math.cos(angle)], 15) + 0.0
+
+
+@lru_cache(maxsize=2)
+def _basis(boundary: Boundary, settings: str) -> Basis:
+    mesh, table = boundary.mesh, WindTable.model_validate_json(settings)
+    winds = np.stack([undisturbed(table, mesh, direction) for direction in (270, 180)])
+
+    def solve() -> Basis:
+        from firesteer.models.potential import MassConsistent, peak_speeds
+
+        with task("Solving the wind"):
+            solver = MassConsistent(boundary)
+            adjusted = solver.adjust(winds)
+            jets, limit = float(peak_speeds(adjusted).max()), MAX_SPEED_UP * winds.max()
+            if jets <= limit or not table.fallback:
+                return Basis(adjusted)
+            return Basis(solver.restrain(winds, adjusted, limit), jets)
+
+    return cache.cached("potential", cache.key(mesh.points, mesh.cells, winds, settings), solve)
