@@ -1,0 +1,69 @@
+"""The site that a scenario describes."""
+
+from dataclasses import fields, replace
+
+import shapely
+
+from firesteer.core.errors import InputError
+from firesteer.core.frame import LocalFrame
+from firesteer.core.progress import task
+from firesteer.core.site import Site
+from firesteer.io.places import _to_metres, to_region
+from firesteer.io.scenario.schema import Scenario
+from firesteer.io.scenario.site import SiteTable
+from firesteer.pipeline import cache
+from firesteer.site.builder import BuiltSite, mesh_site
+from firesteer.site.footprints import Footprints
+from firesteer.site.layout import SiteSettings
+from firesteer.site.mesh_file import site_from_mesh
+from firesteer.site.triangles import Refinement
+
+
+def build_site(scenario: Scenario) -> BuiltSite:
+    """Read or mesh the scenario's site. The result is cached on the content of the map and the settings."""
+    table = scenario.site
+    if table.place is not None:
+        from firesteer.site.download import download_place
+
+        table = table.model_copy(update={"buildings": download_place(table.place), "place": None})
+    try:
+        built = cache.cached("site", cache.key(table), lambda: _build(table))
+    except InputError as error:
+        if str(error).startswith("[site]"):
+            raise InputError(f"{scenario.path}: {error}") from error
+        raise
+    where = f"{scenario.path}: [steering] no_fly"
+    zones = [to_region(region, built.site.frame, where) for region in scenario.steering.no_fly]
+    return replace(built, site=replace(built.site, no_fly=shapely.union_all(zones))) if zones else built
+
+
+def _build(table: SiteTable) -> BuiltSite:
+    frame = LocalFrame(table.origin.lat, table.origin.lon) if table.origin else None
+    if table.mesh is not None:
+        return _ready(table, site_from_mesh(table.mesh, table.bounds, frame))
+    footprints: Footprints | None = None
+    if table.buildings is not None:
+        from firesteer.site.map_file import footprints_from_file
+
+        with task("Reading the buildings"):
+            footprints = footprints_from_file(table.buildings, table.layer, table.crs)
+        if frame is None and footprints.geographic:
+            frame = footprints.middle()
+    refine = []
+    for disc in table.refine:
+        x, y = _to_metres(disc.centre, frame, "[site] refine")[:2].tolist()
+        refine.append(Refinement((x, y), disc.cell_size, disc.radius))
+    settings = {field.name: getattr(table, field.name) for field in fields(SiteSettings)}
+    with task("Meshing"):
+        return mesh_site(footprints, SiteSettings(**settings | {"origin": frame, "refine": tuple(refine)}))
+
+
+def _ready(table: SiteTable, site: Site) -> BuiltSite:
+    """A mesh from a file, checked against the keys that came with it."""
+    if "dimensions" in table.model_fields_set and table.dimensions != site.mesh.dimension:
+        raise InputError(
+            f"[site] dimensions is {table.dimensions}, but {table.mesh} has {site.mesh.dimension}"
+        )
+    idle = sorted(table.model_fields_set - {"mesh", "origin", "bounds", "dimensions"})
+    warnings = (f"[site] {', '.join(idle)} has no effect on a mesh read from a file.",) if idle else ()
+    return BuiltSite(site, len(site.obstacles), (), warnings)

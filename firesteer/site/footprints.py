@@ -1,0 +1,162 @@
+"""Footprints, and the one builder that every source of maps feeds."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import shapely
+
+from firesteer.core.errors import InputError
+from firesteer.core.frame import LocalFrame
+from firesteer.site.tags import Tags, is_part, why_no_obstacle
+
+POINT = "a point, not an outline"
+LINE = "an outline that is not closed"
+INCOMPLETE = "nodes or ways missing from the file"
+FLAT = "an outline that encloses no area"
+UNPLACED = "no usable coordinates"
+DEFECTS = (POINT, LINE, INCOMPLETE, FLAT, UNPLACED)
+"""The reasons for skipping a building that may well stand in the wind."""
+
+# The projection's scale is wrong by a thousandth at this distance (m) from the origin.
+_REACH = 300e3
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """A feature of a map. ``name`` lets a user find it there; the keys of ``tags`` are in lower case."""
+
+    name: str
+    outline: shapely.Geometry
+    tags: Tags
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A feature that is not an obstacle in the mesh, and why."""
+
+    name: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Footprints:
+    """The buildings of a map, in longitude and latitude if ``geographic``, else in local metres.
+
+    ``parts`` lie within ``buildings`` and only add to what is known of their heights.
+    """
+
+    source: str
+    buildings: tuple[Footprint, ...]
+    parts: tuple[Footprint, ...] = ()
+    skipped: tuple[Skipped, ...] = ()
+    geographic: bool = True
+
+    @property
+    def outlines(self) -> list[shapely.Geometry]:
+        return [building.outline for building in self.buildings]
+
+    def middle(self) -> LocalFrame:
+        """The frame whose origin is the middle of the buildings, which may straddle the 180th meridian."""
+        lon, lat = shapely.get_coordinates(self.outlines).T
+        lon = (lon - lon[0] + 180) % 360 - 180 + lon[0]
+        east = ((lon.min() + lon.max()) / 2 + 180) % 360 - 180
+        return LocalFrame(round(float(lat.min() + lat.max()) / 2, 5), round(float(east), 5))
+
+    def in_metres(self, frame: LocalFrame) -> Self:
+        """The same footprints in ``frame``."""
+        middle = self.middle()
+        if not np.linalg.norm(frame.to_metres(middle.lat, middle.lon)) < _REACH:
+            raise InputError(
+                f"{self.source}: its buildings lie round lat {middle.lat}, lon {middle.lon}, far from [site] "
+                f"origin (lat {frame.lat}, lon {frame.lon}); check the signs, and that the two are not swapped"
+            )
+
+        def project(features: tuple[Footprint, ...]) -> tuple[Footprint, ...]:
+            outlines = np.array([feature.outline for feature in features], object)
+            moved = shapely.transform(outlines, lambda xy: frame.to_metres(xy[:, 1], xy[:, 0]))
+            if not np.isfinite(shapely.get_coordinates(moved)).all():
+                raise InputError(f"{self.source}: its buildings are spread over the globe; cut out one site")
+            return tuple(replace(old, outline=area_of(new)) for old, new in zip(features, moved, strict=True))
+
+        return replace(self, buildings=project(self.buildings), parts=project(self.parts), geographic=False)
+
+
+def build_footprints(
+    source: str, features: Iterable[Footprint | Skipped], geographic: bool = True
+) -> Footprints:
+    """Keep the features that stand in the wind, with their outlines repaired, and account for the others."""
+    buildings: list[Footprint] = []
+    parts: list[Footprint] = []
+    skipped: list[Skipped] = []
+    for feature in features:
+        checked = feature if isinstance(feature, Skipped) else _checked(feature, geographic)
+        if isinstance(checked, Skipped):
+            skipped.append(checked)
+        else:
+            (parts if is_part(checked.tags) else buildings).append(checked)
+    wholes = shapely.STRtree([building.outline for building in buildings])
+    inner = []
+    for part in parts:
+        around = shapely.union_all(wholes.geometries[wholes.query(part.outline)])
+        if part.outline.intersection(around).area > 0.9 * part.outline.area:
+            inner.append(part)
+            skipped.append(Skipped(part.name, "part of a building that is already counted"))
+        else:
+            buildings.append(part)
+    if not buildings:
+        raise InputError(f"{source}: {_why_empty(skipped)}")
+    return Footprints(source, tuple(buildings), tuple(inner), tuple(skipped), geographic)
+
+
+def polygons_of(geometry: shapely.Geometry) -> list[shapely.Polygon]:
+    """The polygons in any geometry, without its stray points and lines."""
+    pieces = shapely.get_parts(shapely.get_parts(geometry))
+    return [piece for piece in pieces if isinstance(piece, shapely.Polygon) and piece.area > 0]
+
+
+def area_of(geometry: shapely.Geometry) -> shapely.Geometry:
+    """The valid area that ``geometry`` encloses; both loops of a ring that crosses itself are kept."""
+    if isinstance(geometry, shapely.Polygon | shapely.MultiPolygon) and geometry.is_valid:
+        return geometry
+    repaired = shapely.make_valid(geometry, method="structure", keep_collapsed=False)
+    return shapely.union_all(polygons_of(repaired))
+
+
+def count_reasons(skipped: Iterable[Skipped]) -> str:
+    """A phrase such as ``3 × underground; 1 × a roof without walls``."""
+    counts = Counter(feature.reason for feature in skipped)
+    return "; ".join(f"{count:,} × {reason}" for reason, count in counts.most_common())
+
+
+def _checked(feature: Footprint, geographic: bool) -> Footprint | Skipped:
+    if reason := why_no_obstacle(feature.tags):
+        return Skipped(feature.name, reason)
+    outline = shapely.force_2d(feature.outline)
+    corners = shapely.get_coordinates(outline)
+    if len(corners) == 0 or not np.isfinite(corners).all():
+        return Skipped(feature.name, UNPLACED)
+    if shapely.get_dimensions(outline) == 0:
+        return Skipped(feature.name, POINT)
+    if geographic and np.ptp(corners[:, 0]) > 180:
+        outline = shapely.transform(outline, lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
+    if shapely.get_dimensions(outline) == 1:
+        outline = shapely.build_area(shapely.node(outline))
+        if outline.is_empty:
+            return Skipped(feature.name, LINE)
+    outline = area_of(outline)
+    return replace(feature, outline=outline) if outline.area > 0 else Skipped(feature.name, FLAT)
+
+
+def _why_empty(skipped: list[Skipped]) -> str:
+    points = sum(feature.reason == POINT for feature in skipped)
+    if 2 * points > len(skipped):
+        return (
+            f"holds only points ({points:,} of them), and no outlines of buildings; export it again with "
+            "polygons (in Overpass, `out geom` in place of `out center`)"
+        )
+    if skipped:
+        return f"holds no usable building ({count_reasons(skipped)})"
+    return "holds no buildings; for open ground, give only bounds under [site]"
