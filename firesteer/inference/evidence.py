@@ -15,10 +15,11 @@ _UPPER_LIMIT = 2.71
 
 @dataclass(frozen=True)
 class Scales:
-    """Factors on the standard deviations of the prior and of the noise."""
+    """Factors on the standard deviations of the prior and the noise, and whether a release was seen."""
 
     prior: float = 1.0
     noise: float = 1.0
+    detected: bool = True
     warnings: tuple[str, ...] = ()
 
     @property
@@ -45,7 +46,10 @@ def fit_scales(observations: Observations, *, noise: bool = False) -> Scales:
     spectrum, count = observations.spectrum, observations.instruments.freedom
     total = float(observations.data @ observations.data)
     if not spectrum.values.any():
-        return Scales(warnings=("The readings say nothing about the release, so nothing was calibrated.",))
+        return Scales(
+            detected=False,
+            warnings=("The readings say nothing about the release, so nothing was calibrated.",),
+        )
     warnings = []
     if noise and (total == 0 or count < 10):
         noise = False
@@ -62,7 +66,8 @@ def fit_scales(observations: Observations, *, noise: bool = False) -> Scales:
     grid = np.linspace(-10, 30, 161) - np.log(spectrum.values.max())
     costs = cost(grid)
     best = int(np.argmin(costs))
-    if costs[0] - costs[best] < _DETECTED:
+    detected = bool(costs[0] - costs[best] >= _DETECTED)
+    if not detected:
         chosen = grid[np.flatnonzero(costs <= costs[best] + _UPPER_LIMIT)[-1]]
         warnings.append(
             "Noise alone explains the readings. The prior was scaled to the largest release that they allow, "
@@ -72,4 +77,4 @@ def fit_scales(observations: Observations, *, noise: bool = False) -> Scales:
         bounds = (grid[best] - 0.25, grid[best] + 0.25)
         chosen = minimize_scalar(lambda value: float(cost(np.array(value))), bounds=bounds).x
     level = float(np.sqrt(misfit(np.array(chosen)) / count)) if noise else 1.0
-    return Scales(level * float(np.exp(chosen / 2)), level, tuple(warnings))
+    return Scales(level * float(np.exp(chosen / 2)), level, detected, tuple(warnings))

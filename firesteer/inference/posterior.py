@@ -68,6 +68,11 @@ class Posterior:
         """The part of each reading that the estimate explains."""
         return self.observations.signal(self.coefficients)
 
+    @cached_property
+    def detected(self) -> bool:
+        """Whether the readings show more than noise, under a prior of any scale."""
+        return fit_scales(self.observations).detected
+
     @property
     def backgrounds(self) -> dict[str, float]:
         """The background of each instrument."""

@@ -1,0 +1,136 @@
+"""Everything that is known about one incident, in the units and on the clock of its readings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from firesteer.core.arrays import Array
+from firesteer.core.site import BREATHING_HEIGHT, Site
+from firesteer.inference.checks import Fit
+from firesteer.inference.forecast import Forecast, forecast
+from firesteer.inference.outlines import area_above
+from firesteer.inference.posterior import Posterior
+from firesteer.inference.sources import Sources
+from firesteer.reduced.model import ReducedModel
+
+POSSIBLE, LIKELY = 0.05, 0.5
+"""The probabilities of passing the limit that bound the two areas at risk."""
+
+_GRAMS = {"g/m3": 1.0, "mg/m3": 1e-3, "ug/m3": 1e-6, "ppm": 1e-6, "ppb": 1e-9}
+_MOLES_A_CUBIC_METRE = 101325 / (8.314462 * 288.15)
+
+
+@dataclass(frozen=True)
+class Units:
+    """A source's ``quantity``, mass or rate, is its strength times ``factor``, in ``name``."""
+
+    quantity: str
+    factor: float
+    name: str
+    concentration: str
+
+
+def units(model: ReducedModel, depth: float | None, unit: str | None, molar_mass: float | None) -> Units:
+    """The units of a source's strength, given the mixing ``depth`` (m) and the readings' ``unit``."""
+    flat, leak = model.site.mesh.dimension == 2, model.kind == "continuous"
+    factor = (depth or 1.0) if flat else 1.0
+    if unit is None:
+        name = "units·m²" if flat and depth is None else "units·m³"
+    else:
+        factor *= _GRAMS[unit] * (molar_mass * _MOLES_A_CUBIC_METRE if molar_mass else 1.0)
+        name = "g"
+    name += "/s" * leak + " per metre of depth" * (flat and depth is None and unit is not None)
+    return Units("rate" if leak else "mass", factor, name, unit or "")
+
+
+@dataclass(frozen=True, eq=False)
+class Incident:
+    """The smooth ``estimate``, its ``fit`` and any ``sources``. The forecast is made when first asked for.
+
+    The release began at ``start`` on the readings' clock, whose zero is ``epoch``. ``limit``, ``until`` and
+    ``times`` are the forecast's settings, on that clock; None picks a default.
+    """
+
+    estimate: Posterior
+    fit: Fit
+    sources: Sources | None
+    units: Units
+    start: float = 0.0
+    epoch: datetime | None = None
+    limit: float | None = None
+    until: float | None = None
+    times: Sequence[float] = ()
+
+    @property
+    def model(self) -> ReducedModel:
+        return self.estimate.model
+
+    @property
+    def site(self) -> Site:
+        return self.model.site
+
+    @property
+    def timed(self) -> bool:
+        """Whether the plume changes with time."""
+        return not self.model.responses.steady
+
+    @property
+    def release(self) -> Posterior | Sources:
+        """The best account of the release: the sources if they were sought."""
+        return self.estimate if self.sources is None else self.sources
+
+    @cached_property
+    def peak(self) -> tuple[Array, float]:
+        """The place and value of the smooth estimate's maximum."""
+        vertex = int(np.argmax(self.estimate.mean))
+        return self.site.mesh.points[vertex], float(self.estimate.mean[vertex])
+
+    @cached_property
+    def std(self) -> Array:
+        return np.sqrt(self.estimate.variance())
+
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        """None if the model has no dynamics, or no source was found."""
+        if self.model.dynamics is None or (self.sources is not None and not self.sources.found):
+            return None
+        readings = self.estimate.observations.readings
+        now = float(readings.times.max(initial=0))
+        until = 2 * max(now, float(self.model.responses.times[-1]))
+        until = until if self.until is None else self.until - self.start
+        times = [time - self.start for time in self.times] or np.linspace(min(now, until), until, 3).tolist()
+        limit = self.limit
+        if limit is None:
+            noise = float(np.median(self.model.sensors.noise)) * self.estimate.scales.noise
+            limit = float(f"{max(3 * noise, 0.1 * self.estimate.signal.max(initial=0)):.1g}")
+        return forecast(self.release, limit, until, times)
+
+    @cached_property
+    def areas_at_risk(self) -> dict[float, shapely.Geometry]:
+        """Where the limit is passed with each probability, at breathing height in the area of interest."""
+        if self.forecast is None:
+            return {}
+        mesh, risk = self.site.mesh, self.forecast.risk
+        places = mesh.points
+        if mesh.dimension == 3:
+            places = places[places[:, 2] <= places[:, 2].min() + 1e-6] + [0, 0, BREATHING_HEIGHT]
+            places = places[mesh.locate(places)[0] >= 0]
+            risk = mesh.interpolation(places) @ risk
+        return {level: area_above(self.site, places[:, :2], risk, level) for level in (POSSIBLE, LIKELY)}
+
+    def error(self, truth: Array) -> float:
+        """The smooth estimate's relative L² error."""
+        missed, mass = self.estimate.mean - truth, self.model.prior.mass
+        return float(np.sqrt((missed @ (mass @ missed)) / (truth @ (mass @ truth))))
+
+    def true_goal(self, name: str, truth: Array) -> float:
+        goal = self.model.goals[name]
+        return float(goal.prior_mean + goal.dual @ (truth - self.model.prior.mean))
+
+    def clock(self, time: float) -> datetime | None:
+        """The date and time of a moment on the readings' clock, if that is known."""
+        return None if self.epoch is None else self.epoch + timedelta(seconds=round(time, 1))

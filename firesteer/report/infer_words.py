@@ -1,0 +1,137 @@
+"""An incident in plain words."""
+
+import numpy as np
+
+from firesteer.core.arrays import Array
+from firesteer.inference.forecast import Exposure, Forecast
+from firesteer.inference.incident import LIKELY, POSSIBLE, Incident
+from firesteer.inference.outlines import open_ground
+from firesteer.inference.sources import Sources
+from firesteer.inference.winds import WindChoice
+from firesteer.report.page import number
+
+_VAGUE_STRENGTH = 1.5
+
+
+def lead(incident: Incident, forecasting: bool, wind: WindChoice | None = None) -> list[str]:
+    """The answer first: the source, then the area at risk, then the goals."""
+    if incident.sources is None:
+        place, value = incident.peak
+        paragraphs = [
+            f"The estimated release is strongest at {position(incident, place)}, at {number(value)}."
+        ]
+        if not incident.estimate.detected:
+            paragraphs = ["Nothing detected: noise alone explains the readings."]
+    else:
+        paragraphs = [_sources(incident, incident.sources)]
+    if forecasting and incident.forecast is not None:
+        paragraphs.append(risk(incident, incident.forecast))
+    goals = {name: incident.estimate.goal(name) for name in incident.model.goals}
+    if goals:
+        listed = "; ".join(
+            f"{name} {number(goal.mean)} ± {number(goal.std, 2)}" for name, goal in goals.items()
+        )
+        paragraphs.append(f"Goals, with one standard deviation: {listed}.")
+    if wind is not None and (used := wind.model.wind) is not None:
+        paragraphs[-1] += (
+            f" The prepared wind of {number(used.speed)} m/s from {used.direction:.0f}° was used, which is "
+            f"{abs(wind.direction_error):.0f}° and {number(abs(wind.speed_error), 2)} m/s from the one given."
+        )
+    return paragraphs
+
+
+def doubts(incident: Incident) -> list[str]:
+    """Warnings about sources that the sensors see too poorly to pin down."""
+    warnings = []
+    for index, source in enumerate(incident.sources.found if incident.sources else (), 1):
+        low, high = (incident.units.factor * end for end in source.strength_interval)
+        if high > _VAGUE_STRENGTH * low:
+            warnings.append(
+                f"Source {index} is poorly seen: its {incident.units.quantity} may be anything from "
+                f"{span(low, high)} {incident.units.name}, and "
+                f"it may lie up to {number(source.radius, 2)} m from the place given."
+            )
+    return warnings
+
+
+def position(incident: Incident, place: Array) -> str:
+    named = incident.site.position(place)
+    words = f"x = {named['x']:.1f} m, y = {named['y']:.1f} m"
+    return words + (f" (latitude {named['lat']:.5f}, longitude {named['lon']:.5f})" if "lat" in named else "")
+
+
+def span(low: float, high: float) -> str:
+    return f"{number(low)} to {number(high)}"
+
+
+def moment(incident: Incident, time: float) -> str:
+    """A time on the readings' clock."""
+    clock = incident.clock(time)
+    return f"{clock:%H:%M:%S}" if clock else f"{time:,.1f} s".replace(".0 s", " s")
+
+
+def limit(incident: Incident, forecast: Forecast) -> str:
+    return f"{number(forecast.limit)} {incident.units.concentration}".strip()
+
+
+def risk(incident: Incident, forecast: Forecast) -> str:
+    """The area at risk, and what reaches each goal."""
+    likely, possible = (_area(incident.areas_at_risk[level].area) for level in (LIKELY, POSSIBLE))
+    when = f"By {moment(incident, forecast.until + incident.start)} the" if incident.timed else "The"
+    chosen = " (no --limit was given)" if incident.limit is None else ""
+    sentences = [
+        f"{when} concentration probably passes {limit(incident, forecast)}{chosen} on {likely} of the site, "
+        f"and may do so on {possible}."
+    ]
+    sentences += [_arrival(incident, name, goal) for name, goal in forecast.goals.items()]
+    return " ".join(sentences)
+
+
+def _arrival(incident: Incident, name: str, goal: Exposure) -> str:
+    if goal.probability < POSSIBLE:
+        return f"The mean over {name} very probably stays below that."
+    chance = (
+        "almost certainly" if goal.probability > 0.99 else f"with a chance of {100 * goal.probability:.0f} %"
+    )
+    if goal.arrival is None:
+        return f"The mean over {name} passes it {chance}."
+    early, middle, late = (moment(incident, time + incident.start) for time in goal.arrival)
+    when = (
+        "from the start"
+        if goal.arrival[2] == 0
+        else f"at {middle}" + f" ({early} to {late})" * (early != late)
+    )
+    return f"The mean over {name} passes it {chance}, {when}."
+
+
+def _sources(incident: Incident, sources: Sources) -> str:
+    units, count = incident.units, len(sources.found)
+    share = 100 * sources.blind.area / open_ground(incident.site).area
+    if count == 0:
+        if not np.isfinite(sources.detection_limit):
+            return "Nothing detected, but these readings cannot see any part of the site."
+        return (
+            f"Nothing detected. Where the sensors see well, a {units.quantity} of "
+            f"{number(units.factor * sources.detection_limit, 2)} {units.name} would have shown. "
+            f"They cannot see {share:.0f} % of the site."
+        )
+    sentences = ["One source was found." if count == 1 else f"{count} sources were found."]
+    for index, source in enumerate(sources.found, 1):
+        low, high = (units.factor * end for end in source.strength_interval)
+        sentences.append(
+            f"{'It' if count == 1 else f'Source {index}'} is within {number(source.radius, 2)} m of "
+            f"{position(incident, source.place)}, with a {units.quantity} of "
+            f"{number(units.factor * source.strength)} {units.name} ({span(low, high)})."
+        )
+    if sources.search.timed:
+        early, late = (moment(incident, time) for time in sources.time_interval)
+        sentences.append(f"The release began at {moment(incident, sources.time)} ({early} to {late}).")
+    if share >= 1:
+        sentences.append(f"Another as strong could go unseen on {share:.0f} % of the site.")
+    return " ".join(sentences)
+
+
+def _area(square_metres: float) -> str:
+    return (
+        f"{number(square_metres / 1e4, 2)} ha" if square_metres >= 1e4 else f"{number(square_metres, 2)} m²"
+    )

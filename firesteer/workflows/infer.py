@@ -1,0 +1,114 @@
+"""From a prepared model and readings to the source, the goals and the forecast."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from firesteer.core.arrays import Array
+from firesteer.core.errors import InputError
+from firesteer.core.sensors import Readings
+from firesteer.core.site import BREATHING_HEIGHT
+from firesteer.inference.checks import check_fit
+from firesteer.inference.incident import Incident, units
+from firesteer.inference.posterior import posterior
+from firesteer.inference.sources import find_sources
+from firesteer.inference.winds import nearest_wind
+from firesteer.io.prepared import Prepared
+from firesteer.report.infer_words import doubts, lead
+from firesteer.report.page import Section
+from firesteer.workflows.infer_results import summarise, write_files
+from firesteer.workflows.outcome import Outcome
+
+
+def run_infer(
+    prepared: Prepared,
+    readings: Readings,
+    *,
+    calibrate: bool = False,
+    calibrate_noise: bool = False,
+    sparse: bool = False,
+    unknown_time: bool = False,
+    max_sources: int = 6,
+    exclude: Sequence[str] = (),
+    wind_speed: float | None = None,
+    wind_direction: float | None = None,
+    forecast: bool = False,
+    limit: float | None = None,
+    until: float | None = None,
+    times: Sequence[float] = (),
+    truth: Array | None = None,
+) -> Outcome:
+    """Estimate the release, check the fit and, if asked, find sources and forecast; see ``firesteer infer``.
+
+    The summary holds the forecast if ``forecast`` or any of its settings is given; the figures and files
+    always do. With the ``truth`` of a simulation, the summary and the figures compare the estimate with it.
+    """
+    scenario, settings = prepared.scenario, prepared.scenario.source
+    choice = nearest_wind(prepared.models, wind_speed, wind_direction)
+    model, background = choice.model, scenario.sensors.background
+    warnings = [*model.warnings, *readings.warnings, *choice.warnings]
+    readings = _without(readings, exclude)
+    asked = limit is not None or until is not None or len(times) > 0
+    if asked and model.dynamics is None:
+        raise InputError("--limit, --until and --at need a model with one wind, not a series of winds")
+    if limit is not None and not 0 < limit < math.inf:
+        raise InputError(f"--limit must be greater than zero, not {limit:g}")
+
+    sources, start = None, 0.0
+    if sparse or unknown_time:
+        sources = find_sources(
+            model,
+            readings,
+            background=background,
+            unknown_time=unknown_time,
+            height=BREATHING_HEIGHT if settings.height is None else settings.height,
+            wind_error=math.hypot(settings.wind_error, choice.direction_error),
+            most=max_sources,
+        )
+        warnings += sources.warnings
+        # Whoever seeks sources and states no prior has no opinion on the release's size.
+        calibrate |= scenario.prior.std is None and scenario.prior.eta is None
+        if unknown_time:
+            planned = model.sensors.times
+            start = sources.time if sources.found else float(readings.times.min() - planned[0])
+            ages = readings.times - start
+            readings = replace(readings, times=ages).where((ages >= planned[0]) & (ages <= planned[-1]))
+
+    estimate = posterior(
+        model, readings, background=background, calibrate=calibrate, calibrate_noise=calibrate_noise
+    )
+    incident = Incident(
+        estimate=estimate,
+        fit=check_fit(estimate),
+        sources=sources,
+        units=units(model, settings.mixing_depth, settings.unit, settings.molar_mass),
+        start=start,
+        epoch=prepared.epoch,
+        limit=settings.limit if limit is None else limit,
+        until=until,
+        times=tuple(times),
+    )
+    forecasting = forecast or asked or settings.limit is not None
+    warnings += [*incident.fit.warnings, *estimate.warnings, *doubts(incident)]
+    summary = summarise(incident, forecasting, truth)
+    summary |= {"wind": choice.summary, "warnings": list(dict.fromkeys(warnings))}
+
+    def sections() -> list[Section]:
+        from firesteer.report.infer import incident_sections
+
+        return incident_sections(incident, truth)
+
+    words = lead(incident, forecasting, choice if (wind_speed, wind_direction) != (None, None) else None)
+    return Outcome(summary, words, sections, partial(write_files, incident, truth))
+
+
+def _without(readings: Readings, names: Sequence[str]) -> Readings:
+    if unknown := sorted(set(names) - set(readings.instruments.tolist())):
+        raise InputError(f"--exclude {unknown[0]}: the readings hold no instrument of that name")
+    kept = readings.where(~np.isin(readings.instruments, list(names))) if names else readings
+    if len(kept) == 0:
+        raise InputError("there are no readings to infer from")
+    return kept

@@ -1,0 +1,161 @@
+"""An incident as a JSON summary, and as files for ParaView and a GIS."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from firesteer.core.arrays import Array
+from firesteer.inference.forecast import Forecast
+from firesteer.inference.incident import LIKELY, POSSIBLE, Incident
+from firesteer.inference.outlines import open_ground
+from firesteer.inference.sources import Source, Sources
+
+FILES = (
+    *("report.html", "summary.json", "fields.vtu", "fields.tif"),
+    *("sources.geojson", "regions.geojson", "risk.geojson"),
+)
+"""All that ``infer --out`` may write."""
+
+
+def summarise(incident: Incident, forecasting: bool, truth: Array | None = None) -> dict[str, Any]:
+    """The numbers of ``infer --json``."""
+    estimate, model = incident.estimate, incident.model
+    goals = {}
+    for name in model.goals:
+        found = estimate.goal(name)
+        goals[name] = {"mean": found.mean, "std": found.std, "interval": found.interval()}
+        if truth is not None:
+            goals[name]["truth"] = incident.true_goal(name, truth)
+    place, value = incident.peak
+    summary: dict[str, Any] = {
+        "goals": goals,
+        "peak": incident.site.position(place) | {"value": value},
+        "readings": len(estimate.observations.readings),
+        "fit": {
+            "misfit": incident.fit.misfit,
+            "suspects": list(incident.fit.suspects),
+            "prior_scale": estimate.scales.prior,
+            "prior_std": estimate.scales.prior * model.prior.std,
+            "noise_scale": estimate.scales.noise,
+        },
+    }
+    if estimate.observations.instruments.estimated:
+        summary["backgrounds"] = estimate.backgrounds
+    if truth is not None and truth.any():
+        summary["error"] = incident.error(truth)
+    if incident.sources is not None:
+        summary |= _sources(incident, incident.sources)
+    if forecasting and incident.forecast is not None:
+        summary["forecast"] = _forecast(incident, incident.forecast)
+    return summary
+
+
+def write_files(incident: Incident, truth: Array | None, folder: Path) -> None:
+    """Write the fields and the map's layers. GeoJSON needs a site with a place on Earth."""
+    from firesteer.io import gis, vtk
+
+    site, sources, forecast = incident.site, incident.sources, incident.forecast
+    fields = {"estimate": incident.estimate.mean, "std": incident.std}
+    if truth is not None:
+        fields["truth"] = truth
+    if sources is not None:
+        fields["sources"] = sources.mean
+    if forecast is not None:
+        fields["risk"] = forecast.risk
+        for index, time in enumerate(forecast.times + incident.start):
+            when = f"_{time:.10g}s" if incident.timed else ""
+            fields[f"concentration{when}"] = forecast.mean[index]
+            fields[f"concentration_std{when}"] = forecast.std[index]
+            fields[f"exceedance{when}"] = forecast.exceedance[index]
+    vtk.write_fields(folder / "fields.vtu", site.mesh, fields)
+    gis.write_geotiff(folder / "fields.tif", site, fields)
+
+    # Empty layers are written too, so that none is left over from an earlier run into this folder.
+    points, entries = [incident.peak[0]], [{"kind": "peak", "value": incident.peak[1]}]
+    regions, names = [], []
+    if sources is not None:
+        points = [source.place for source in sources.found]
+        entries = [
+            {"kind": "source", "number": number, "unit": incident.units.name} | _strength(incident, source)
+            for number, source in enumerate(sources.found, 1)
+        ]
+        regions = [*(source.region for source in sources.found), sources.blind]
+        names = [{"kind": "credible region", "number": entry["number"]} for entry in entries] + [
+            {"kind": "blind"}
+        ]
+    gis.write_points(folder / "sources.geojson", site, points, entries)
+    gis.write_polygons(folder / "regions.geojson", site, regions, names)
+    risk = np.zeros(len(incident.std)) if forecast is None else forecast.risk
+    gis.write_contours(folder / "risk.geojson", site, risk, [POSSIBLE, LIKELY], "probability")
+
+
+def _sources(incident: Incident, sources: Sources) -> dict[str, Any]:
+    site, factor = incident.site, incident.units.factor
+    summary: dict[str, Any] = {
+        "sources": [
+            site.position(source.place)
+            | _strength(incident, source)
+            | {"width": source.width, "signal_to_noise": source.signal, "region": _outline(source.region)}
+            for source in sources.found
+        ],
+        "source_unit": incident.units.name,
+        "source_misfit": sources.misfit,
+        "detection_limit": factor * sources.detection_limit,
+        "blind": {
+            "area": sources.blind.area,
+            "share": sources.blind.area / open_ground(site).area,
+            incident.units.quantity: factor * sources.blind_strength,
+        },
+    }
+    if sources.search.timed and sources.found:
+        clock = incident.clock(sources.time)
+        summary["release_time"] = {"time": sources.time, "interval": sources.time_interval}
+        summary["release_time"] |= {"clock": clock.isoformat()} if clock else {}
+    return summary
+
+
+def _strength(incident: Incident, source: Source) -> dict[str, Any]:
+    quantity, factor = incident.units.quantity, incident.units.factor
+    interval = [factor * end for end in source.strength_interval]
+    return {quantity: factor * source.strength, f"{quantity}_interval": interval, "radius": source.radius}
+
+
+def _outline(region: shapely.Geometry) -> dict[str, Any]:
+    """A GeoJSON geometry in the site's metres."""
+    simple = region.simplify(0.005 * np.sqrt(region.area))
+    return dict(shapely.transform(simple, lambda points: points.round(3)).__geo_interface__)
+
+
+def _forecast(incident: Incident, forecast: Forecast) -> dict[str, Any]:
+    def spread(triple: Array | None, shift: float = 0.0) -> dict[str, Any] | None:
+        return (
+            None
+            if triple is None
+            else {"median": triple[1] + shift, "interval": (triple[::2] + shift).tolist()}
+        )
+
+    start, points = incident.start, incident.site.mesh.points
+    return {
+        "from": "estimate" if incident.sources is None else "sources",
+        "limit": forecast.limit,
+        "until": forecast.until + start if incident.timed else None,
+        "area_at_risk": {
+            "likely": incident.areas_at_risk[LIKELY].area,
+            "possible": incident.areas_at_risk[POSSIBLE].area,
+        },
+        "peaks": [
+            {"time": time + start} | incident.site.position(points[mean.argmax()]) | {"value": mean.max()}
+            for time, mean in zip(forecast.times, forecast.mean, strict=True)
+        ],
+        "goals": {
+            name: {
+                "probability": goal.probability,
+                "arrival": spread(goal.arrival, start),
+                "dose": spread(goal.dose),
+                "highest": spread(goal.history[:, goal.history[1].argmax()]),
+            }
+            for name, goal in forecast.goals.items()
+        },
+    }
