@@ -16,8 +16,8 @@ MIN_ANGLE = 15.0
 """No triangle has a smaller angle (degrees)."""
 
 _GRADING = 0.4
-# Netgen ignores a restriction on a size that is less than this factor too large.
-_SLACK = 1.2
+# Netgen makes edges about this much longer than it is asked to at a point.
+_SLACK = 1.3
 _ATTEMPTS = 8
 _VERTICES_A_SQUARE = 2 / math.sqrt(3)
 
