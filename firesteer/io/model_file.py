@@ -59,7 +59,7 @@ def load(path: str | Path) -> Prepared:
     try:
         scenario = Scenario.model_validate(contents["scenario"])
     except ValidationError as error:
-        at, cause = explain(error, contents["scenario"], Scenario)[0]
+        at, cause = explain(error.errors(), contents["scenario"])[0]
         raise InputError(
             f"{path}: holds a setting of a newer firesteer ({name(at)}{cause}); upgrade, or prepare it again"
         ) from None

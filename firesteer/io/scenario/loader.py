@@ -32,7 +32,7 @@ def load_scenario(path: str | Path) -> Scenario:
     try:
         scenario = Scenario.model_validate(raw)
     except ValidationError as error:
-        raise refusal(explain(error, raw, Scenario)) from None
+        raise refusal(explain(error.errors(), raw)) from None
     if problems := wrong_types(raw, scenario):
         raise refusal(problems)
 

@@ -3,10 +3,11 @@
 import difflib
 import json
 import re
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from typing import Any, TypeAlias, get_origin
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from firesteer.io.scenario.kinds import describe, table_in
@@ -52,11 +53,11 @@ def locate(text: str, at: Location) -> str:
     return found if keys or table else ""
 
 
-def explain(error: ValidationError, raw: dict[str, Any], root: type[BaseModel]) -> list[tuple[Location, str]]:
+def explain(errors: Iterable[Mapping[str, Any]], raw: dict[str, Any]) -> list[tuple[Location, str]]:
     """One cause for each key at fault. Pydantic reports each branch of a union; the most specific wins."""
     causes: dict[Location, str] = {}
-    for item in error.errors():
-        at, table, field, value = _follow(item["loc"], raw, root)
+    for item in errors:
+        at, table, field, value = _follow(item["loc"], raw, Scenario)
         if item["type"] == "extra_forbidden":
             at, cause = (*at, item["loc"][-1]), _unknown(str(item["loc"][-1]), table)
         elif item["type"] == "missing" and table is not None and item["loc"][-1] in table.model_fields:

@@ -1,0 +1,1 @@
+"""Reading tables as people, loggers and spreadsheets write them."""

@@ -1,0 +1,90 @@
+"""Numbers with either decimal mark, and with thousands grouped."""
+
+import math
+import re
+from collections.abc import Iterable
+
+GAPS = frozenset(
+    {
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "<na>",
+        "nan",
+        "-nan",
+        "nat",
+        "null",
+        "none",
+        "missing",
+        "-",
+        "--",
+        "–",
+        "—",
+        "?",
+    }
+)
+
+_SPACED = re.compile(r"[-+]?\d{1,3}([ '’\xa0\u202f\u2009]\d{3})+([.,]\d*)?")
+_PLAIN = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_OTHER = {".": ",", ",": "."}
+
+
+class AmbiguousError(ValueError):
+    """A number such as 1,234, with nothing to show what its mark means."""
+
+
+def is_gap(cell: str) -> bool:
+    return cell.casefold() in GAPS
+
+
+def shown_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that these cells show beyond doubt, if they agree on one."""
+    marks = {_own_mark(_tidy(cell)) for cell in cells if "," in cell or "." in cell} - {None}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def customary_mark(cells: Iterable[str], separator: str | None) -> str | None:
+    """The decimal mark to assume in a column that shows none.
+
+    It is the point, but semicolons are used where the comma is. There, either mark is decimal if all of the
+    column's numbers have it; 950 beside 1.200 could as well be thousands.
+    """
+    if separator != ";":
+        return "."
+    marks = {match[1] if (match := _EITHER.fullmatch(cell)) else None for cell in cells if not is_gap(cell)}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def to_number(cell: str, mark: str | None, *, certain: bool = True) -> float:
+    """A cell's number, or NaN for a gap. ``mark`` settles 1,234; unless ``certain``, only as a fraction."""
+    if is_gap(cell):
+        return math.nan
+    text = _tidy(cell)
+    if either := _EITHER.fullmatch(text):
+        if mark is None or (either[1] != mark and not certain):
+            raise AmbiguousError(cell)
+    elif _PLAIN.fullmatch(text) or _GROUPED.fullmatch(text):
+        mark = _own_mark(text) or "."
+    else:
+        raise ValueError(cell)
+    number = float(text.replace(_OTHER[mark], "").replace(",", "."))
+    if not math.isfinite(number):
+        raise ValueError(cell)
+    return number
+
+
+def _tidy(cell: str) -> str:
+    text = cell.replace("−", "-").replace("–", "-").removeprefix("'")
+    return re.sub(r"[^-+\d.,]", "", text) if _SPACED.fullmatch(text) else text
+
+
+def _own_mark(text: str) -> str | None:
+    if _EITHER.fullmatch(text):
+        return None
+    if grouped := _GROUPED.fullmatch(text):
+        return _OTHER[grouped[1]]
+    return next((mark for mark in ".," if mark in text), None) if _PLAIN.fullmatch(text) else None

@@ -1,0 +1,158 @@
+"""Reading wind roses, hourly records and wind series."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from firesteer.core.arrays import Array
+from firesteer.core.errors import InputError
+from firesteer.io.parsing.headings import unit_factor
+from firesteer.io.parsing.sheet import Sheet, read_sheet
+from firesteer.io.parsing.times import read_times
+from firesteer.io.parsing.wind_cells import class_speed, read_directions, read_speeds
+from firesteer.io.scenario.base import TableFormat
+from firesteer.io.scenario.schema import Scenario
+
+CALM = 0.5
+"""The speed (m/s) below which a record has no direction."""
+
+_ROLES = ("time", "date", "speed", "direction", "frequency")
+_LONG_GAP = 3.0
+
+
+@dataclass(frozen=True)
+class WindClass:
+    """One sector: its mean ``speed`` (m/s), the ``direction`` it blows from, and its share of the time."""
+
+    speed: float
+    direction: float
+    frequency: float
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class WindSeries:
+    """Records at increasing ``times``, in seconds after ``epoch`` if there is one."""
+
+    times: Array
+    speeds: Array
+    directions: Array
+    epoch: datetime | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def read_rose(
+    path: str | Path,
+    sectors: int = 8,
+    columns: TableFormat | Mapping[str, str] | None = None,
+    speed: float | None = None,
+) -> list[WindClass]:
+    """Bin a rose or an hourly record into ``sectors`` classes, the first centred on north.
+
+    A table with no more directions than ``sectors`` keeps its own. Calms and empty sectors are left out, and
+    the frequencies sum to 1. ``speed`` (m/s) serves a rose that gives none. Each class carries the warnings.
+    """
+    if sectors < 1:
+        raise InputError(f"{path}: [wind] sectors must be at least 1")
+    form = columns if isinstance(columns, TableFormat) else TableFormat(columns=dict(columns or {}))
+    sheet = read_sheet(Path(path), "wind", form, _ROLES, lambda text: class_speed(text) is not None)
+    sheet.keep(
+        np.array([cell.casefold() not in ("total", "sum", "all") for cell in sheet.texts("direction")])
+    )
+    rows, speeds, weights = _entries(sheet, speed)
+    directions, said_calm = (column[rows] for column in read_directions(sheet))
+    calm = said_calm | (speeds < CALM)
+    gap = np.isnan(weights) | (~calm & np.isnan(speeds + directions))
+    if sheet.has("speed") or sheet.has("frequency"):
+        sheet.warn(rows[gap], "rows without a speed, direction or frequency are left out")
+    used = ~gap & ~calm & (weights > 0)
+    if not used.any():
+        raise InputError(f"{path}: holds no wind of {CALM:g} m/s or more with a frequency above 0")
+    if (share := weights[calm & ~gap].sum() / weights[~gap].sum()) > 0:
+        sheet.warnings.append(
+            f"{path}: the wind is calm (below {CALM:g} m/s) {100 * share:.2g} % of the time; "
+            "the classes and their frequencies cover only the rest"
+        )
+    distinct, which = np.unique(directions[used], return_inverse=True)
+    centres, shares = _sectors(distinct, sectors)
+    totals, carried = (np.bincount(which, amount[used]) @ shares for amount in (weights, weights * speeds))
+    return [
+        WindClass(float(flow / total), float(centre), float(total / totals.sum()), tuple(sheet.warnings))
+        for centre, total, flow in zip(centres, totals, carried, strict=True)
+        if total > 0
+    ]
+
+
+def read_series(path: str | Path, scenario: Scenario) -> WindSeries:
+    """Read ``time,speed,direction``. Timestamps count from ``[source] time``, or else from the first record."""
+    sheet = read_sheet(Path(path), "wind", scenario.wind, _ROLES)
+    speeds, (directions, said_calm) = read_speeds(sheet), read_directions(sheet)
+    speeds = np.where(said_calm & np.isnan(speeds), 0.0, speeds)
+    directions = np.where(np.isnan(directions) & (said_calm | (speeds == 0)), 0.0, directions)
+    clock = read_times(sheet, scenario.source.time)
+    table = np.column_stack([clock.seconds, speeds, directions])
+    gap = np.isnan(table).any(axis=1)
+    if gap.all():
+        raise InputError(f"{path}: has no row with a time, a speed and a direction")
+    sheet.warn(gap, "rows without a time, speed or direction are left out")
+    records, rows = np.unique(table[~gap], axis=0, return_index=True)
+    rows = np.flatnonzero(~gap)[rows]
+    times, first, which, counts = np.unique(records[:, 0], True, True, True)
+    speeds, directions = records[first, 1], records[first, 2]
+    if (several := counts > 1).any():
+        sheet.warn(rows[several[which]], "different winds at one time are averaged")
+        angles = np.radians(records[:, 2])
+        east, north = (np.bincount(which, records[:, 1] * part(angles)) for part in (np.sin, np.cos))
+        speeds = np.bincount(which, records[:, 1]) / counts
+        directions = np.where(several, np.degrees(np.arctan2(east, north)).round(9) % 360, directions)
+    if len(steps := np.diff(times)):
+        long = rows[first[:-1]][steps > _LONG_GAP * np.median(steps)]
+        sheet.warn(long, "the record has long gaps, through which the wind before each is taken to hold")
+    return WindSeries(times, speeds, directions, clock.epoch, tuple(sheet.warnings))
+
+
+def _entries(sheet: Sheet, speed: float | None) -> tuple[Array, Array, Array]:
+    """The row, speed and weight of each entry of a rose, long or with a column a class of speed."""
+    count = len(sheet.rows)
+    classes = {
+        k: middle for k, heading in enumerate(sheet.header) if (middle := class_speed(heading)) is not None
+    }
+    if classes and not sheet.has("speed"):
+        unit = max({unit_factor(sheet.header[k], "speed") or 1.0 for k in classes}, key=lambda f: f != 1)
+        rows, speeds = (
+            np.tile(np.arange(count), len(classes)),
+            unit * np.repeat(list(classes.values()), count),
+        )
+        weights = np.concatenate([_frequencies(sheet, column) for column in classes])
+    else:
+        rows = np.arange(count)
+        speeds = read_speeds(sheet) if sheet.has("speed") or speed is None else np.full(count, speed)
+        weights = _frequencies(sheet, "frequency") if sheet.has("frequency") else np.ones(count)
+        if not (sheet.has("frequency") or sheet.has("time") or sheet.has("date")):
+            sheet.warnings.append(f"{sheet.path}: has no column frequency, so every row counts the same")
+    if (weights < 0).any():
+        raise sheet.refusal(rows[np.argmax(weights < 0)], "a frequency cannot be negative")
+    return rows, speeds, weights
+
+
+def _frequencies(sheet: Sheet, role: str | int) -> Array:
+    number = sheet.number_reader([cell.rstrip("% ") for cell in sheet.texts(role)])
+    return np.array(sheet.parse(role, lambda cell: number(cell.rstrip("% ")), "a number"))
+
+
+def _sectors(directions: Array, sectors: int) -> tuple[Array, Array]:
+    """The classes' directions, and the share ``(directions, classes)`` of each direction in each.
+
+    Directions rounded to a step, such as 10°, stand for bins of that width, which a sector's edge may cut.
+    """
+    if len(directions) <= sectors:
+        return directions, np.eye(len(directions))
+    width = 360 / sectors
+    centres = width * np.arange(sectors)
+    step = max(np.gcd.reduce(np.r_[np.round(100 * (directions - directions[0])).astype(int), 36000]), 1) / 100
+    apart = np.abs((directions[:, None] - centres + 180) % 360 - 180)
+    overlap = np.clip((width + step) / 2 - apart, 0, min(step, width))
+    return centres, overlap / overlap.sum(axis=1, keepdims=True)
