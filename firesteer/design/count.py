@@ -39,7 +39,7 @@ def variance_curve(
     most = min(most, len(free))
     spaced = np.linspace(0, most, _CURVE_POINTS + 1).round().astype(int).tolist()
     counts = sorted({*spaced, min(size, most)} - {0})
-    floor, layout = objective.value(installed | budget.allowed), installed
+    floor, layout = replace(objective, survive_loss=False).value(installed | budget.allowed), installed
     values, bounds = [objective.value(installed)], [objective.value(installed)]
     for done, count in enumerate(counts):
         now = time.monotonic()

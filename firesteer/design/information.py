@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.linalg import lapack
 
 from firesteer.core.arrays import Array, Indices
 
@@ -17,12 +18,20 @@ _NEGLIGIBLE = 1e-10
 _CHUNK_ROWS = 4096
 
 
+def square_root(matrix: Array) -> Array:
+    """``Q`` with ``Q Qᵀ = matrix``, which may be singular."""
+    scale = np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
+    factor, order, rank, _ = lapack.dpstrf(matrix / scale / scale[:, None], lower=1)
+    return scale[:, None] * np.tril(factor)[np.argsort(order), : max(rank, 1)]
+
+
 @dataclass(frozen=True, eq=False)
 class Information:
     """Candidate ``s`` owns the ``rows`` ``Bₛ`` from ``offsets[s]`` to ``offsets[s + 1]``, at least one.
 
     The modes are standard normal before any reading, and have the precision ``I + Σ wₛ BₛᵀBₛ`` with the
-    weights ``w``. The products ``K = B Bᵀ`` are kept if they fit in ``gram_bytes``.
+    weights ``w``. The products ``K = B Bᵀ`` are kept if they fit in ``gram_bytes``; otherwise the rows
+    of ``K`` that were last used are.
     """
 
     rows: Array
@@ -56,6 +65,8 @@ class Information:
         """``K[first, second]``, for indices of rows; quickest where ``first`` is the shorter."""
         if self._gram is not None:
             return self._gram.take(first[:, None] * len(self._gram) + second)
+        if len(second) > max(4 * len(first), 1000) and 2 * len(first) <= len(self._recent):
+            return self._recent.take(self._recall(first)[:, None] * len(self.rows) + second)
         left = self.rows[first]
         return left @ (left if second is first else self.rows[second]).T
 
@@ -92,6 +103,24 @@ class Information:
         for block, rows in zip(blocks, np.split(self.rows, self.offsets[1:-1]), strict=True):
             block[: len(rows), : len(rows)] = rows @ rows.T
         return blocks
+
+    def _recall(self, rows: Indices) -> Indices:
+        """Where these rows of ``K`` are in ``_recent``, which is emptied when it is full."""
+        slots = self._slots
+        if slots.max() + 1 + (slots[rows] < 0).sum() > len(self._recent):
+            slots[:] = -1
+        missing, used = rows[slots[rows] < 0], slots.max() + 1
+        self._recent[used : used + len(missing)] = self.rows[missing] @ self.rows.T
+        slots[missing] = used + np.arange(len(missing))
+        return slots[rows]
+
+    @cached_property
+    def _recent(self) -> Array:
+        return np.empty((int(self.gram_bytes / 4) // (8 * len(self.rows)), len(self.rows)))
+
+    @cached_property
+    def _slots(self) -> Indices:
+        return np.full(len(self.rows), -1)
 
     @cached_property
     def _gram(self) -> Array | None:

@@ -65,6 +65,16 @@ def exchange(objective: Objective, budget: Budget, layout: Mask, deadline: float
     return value, layout
 
 
+def shake(
+    objective: Objective, budget: Budget, layout: Mask, rng: np.random.Generator, deadline: float
+) -> tuple[float, Mask]:
+    """Leave a local optimum: put a few of its sensors elsewhere, and exchange from there."""
+    moved = rng.permutation(np.flatnonzero(layout & ~budget.installed))[: rng.integers(2, 5)]
+    kept = ~np.isin(np.arange(len(layout)), moved)
+    elsewhere = greedy(objective, replace(budget, allowed=budget.allowed & kept), layout & kept, deadline)
+    return exchange(objective, budget, greedy(objective, budget, elsewhere, deadline), deadline)
+
+
 def good_layout(objective: Objective, budget: Budget, deadline: float) -> tuple[float, Mask]:
     """The best of a few greedy starts, each improved by exchanges. Returns the value and the layout."""
     # Under a worst case many steps tie, so the mean over winds with no loss leads the first start.

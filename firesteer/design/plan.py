@@ -35,6 +35,8 @@ class Plan:
     budget: Budget
     layout: Mask
     value: float
+    floor: float
+    """The value with all candidates, and no loss."""
     weights: Array | None = None
     penalised: float | None = None
     proof: Solution | None = None
@@ -46,10 +48,10 @@ class Plan:
         return self.layout & ~self.budget.installed
 
     def rivals(self, points: Array) -> Mapping[str, list[Mask]]:
-        """All candidates, and the usual ways to choose as many as this plan did, within its money."""
+        """The usual ways to choose as many as this plan did, within its money."""
         same = replace(self.budget, count=int(self.new.sum()))
         cases = len(self.objective.criteria) * (int(self.layout.sum()) if self.objective.survive_loss else 1)
-        rivals = {"all": [same.installed | same.allowed], "grid": [grid_layout(points, same)]}
+        rivals = {"grid": [grid_layout(points, same)]}
         if self.proof is not None and self.weights is not None:
             rivals["l1"] = [same.fill(same.installed, np.argsort(-self.weights, kind="stable"))]
         count = max(_RANDOM_LAYOUTS // max(cases, 1), 20) + 1
@@ -76,8 +78,10 @@ def plan_by_penalty(
         warnings.append(f"The ℓ1 weights are not proved within 0.1 % of the best{cause}.")
     if not (layout & ~budget.installed).any():
         warnings.append(f"No new sensor is worth a penalty of {alpha:g}; lower alpha, or give a budget.")
-    value = objective.value(layout)
-    return Plan(objective, budget, layout, value, found.weights, found.objective, warnings=tuple(warnings))
+    value, floor = objective.value(layout), _floor(objective, budget)
+    return Plan(
+        objective, budget, layout, value, floor, found.weights, found.objective, warnings=tuple(warnings)
+    )
 
 
 def plan_by_budget(
@@ -123,4 +127,10 @@ def _budget(sensors: Sensors) -> Budget:
 
 
 def _proved(objective: Objective, budget: Budget, proof: Solution) -> Plan:
-    return Plan(objective, budget, proof.layout, proof.value, proof.relaxed, proof=proof)
+    floor = _floor(objective, budget)
+    proof = replace(proof, lower_bound=min(max(proof.lower_bound, floor), proof.value))
+    return Plan(objective, budget, proof.layout, proof.value, floor, proof.relaxed, proof=proof)
+
+
+def _floor(objective: Objective, budget: Budget) -> float:
+    return replace(objective, survive_loss=False).value(budget.installed | budget.allowed)

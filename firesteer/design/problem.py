@@ -4,12 +4,11 @@ import difflib
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
-from scipy.linalg import lapack
 
 from firesteer.core.arrays import Array
 from firesteer.core.errors import InputError
 from firesteer.design.criteria import Criterion, JointVariance, ReleaseEntropy, SummedVariance
-from firesteer.design.information import GRAM_BYTES, Information
+from firesteer.design.information import GRAM_BYTES, Information, square_root
 from firesteer.design.objective import Objective
 from firesteer.reduced.model import ReducedModel
 
@@ -101,8 +100,7 @@ def _mass_factor(modes: Array, volumes: Array) -> Array:
     for first in range(0, len(modes), 8192):
         part = modes[first : first + 8192] * np.sqrt(volumes[first : first + 8192, None])
         gram += part.T @ part
-    factor, order, rank, _ = lapack.dpstrf(gram, lower=1)
-    return np.tril(factor)[np.argsort(order), :rank]
+    return square_root(gram)
 
 
 def _unknown(kind: str, name: str, known: Sequence[str]) -> str:

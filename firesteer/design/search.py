@@ -11,12 +11,15 @@ import numpy as np
 from firesteer.core.arrays import Array, Indices, Mask
 from firesteer.core.progress import task
 from firesteer.design.budget import Budget
-from firesteer.design.local import exchange, good_layout, greedy
+from firesteer.design.local import exchange, good_layout, greedy, shake
 from firesteer.design.objective import Objective
 from firesteer.design.relaxation import Bound, diminishing_bound, relaxed_bound
 
 FIRST_LAYOUT_SECONDS = 0.5
 """The first layout and its first bound may take this long, whatever the time limit."""
+
+_QUICK_PROOF_SECONDS = 1.0
+_PATIENCE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +60,17 @@ def best_layout(
         search.offer(known)
     relaxed = search.open_root()
     search.deadline = started + time_limit
+    rng, fruitless, shaking = np.random.default_rng(0), 0, 0.0
     with task("Proving the layout", time_limit if math.isfinite(time_limit) else None) as advance:
         while search.unfinished() and (now := time.monotonic()) < search.deadline:
-            search.expand()
+            # Where the proof drags on, half the time goes into better layouts, while that bears fruit.
+            if fruitless < _PATIENCE and shaking < (now - started - _QUICK_PROOF_SECONDS) / 2:
+                value, layout = shake(objective, budget, search.layout, rng, search.deadline)
+                fruitless = 0 if value < search.cutoff else fruitless + 1
+                search.offer(layout)
+                shaking += time.monotonic() - now
+            else:
+                search.expand()
             advance(time.monotonic() - now)
     bound = min(search.value, search.closed, search.queue[0][0] if search.queue else math.inf)
     return Solution(search.layout, search.value, bound, not search.unfinished(), search.nodes, relaxed)
@@ -110,7 +121,7 @@ class _Search:
         objective, budget, installed = self.objective, self.budget, self.budget.installed
         free = budget.affordable(installed)
         if budget.most(installed, free) == len(free):
-            return None
+            return 1.0 * self.layout
         bounds = []
         deadline = self.deadline
         if objective.criteria[0].submodular:

@@ -1,4 +1,4 @@
-"""The paper's design: weights between 0 and 1 under an ℓ1 penalty, by L-BFGS-B, and then a threshold."""
+"""The paper's design: weights between 0 and 1 under an ℓ1 penalty, and then a threshold."""
 
 import math
 import time
@@ -7,15 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
-from scipy.special import logsumexp, softmax
 
 from firesteer.core.arrays import Array, Indices, Mask
 from firesteer.design.criteria import SummedVariance
-from firesteer.design.information import Information
-from firesteer.design.objective import Case, Objective
+from firesteer.design.information import Information, square_root
+from firesteer.design.newton import Point
+from firesteer.design.objective import Objective
 
-_ENTERING = 12
-_ROUNDS = 60
+_ENTERING = 16
+_LBFGSB_ROUNDS = 4
+_STEPS = 200
+_CONVERGED = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,46 +33,28 @@ class SparseWeights:
 
 
 def sparse_weights(
-    objective: Objective,
-    penalties: Array,
-    installed: Mask,
-    allowed: Mask,
-    *,
-    start: Array | None = None,
-    deadline: float = math.inf,
+    objective: Objective, penalties: Array, installed: Mask, allowed: Mask, deadline: float = math.inf
 ) -> SparseWeights:
     """Minimise ``objective(w) + penalties @ w``. Installed sensors keep a weight of 1, and cost nothing.
 
     Most weights end at zero, so L-BFGS-B runs on a working set, which each round takes in the candidates
-    whose slope is steeper than their penalty. A worst case is smoothed, less so each round.
+    whose slope is steeper than their penalty. It crawls where precise sensors stand close together, and
+    cannot follow a worst case, so Newton's method does whatever is left after a few rounds.
     """
     free = np.flatnonzero(allowed & ~installed)
-    weights = installed.astype(float)
-    if start is not None:
-        weights[free] = np.clip(start[free], 0, 1)
-    bound = -math.inf
-    softness = 0.02 * objective.scale(objective.value(installed | allowed)) if not objective.smooth else 1.0
-    for turn in range(_ROUNDS + 1):
-        cases = objective.cases(weights)
-        penalty = float(penalties[free] @ weights[free])
-        total = cases[0].value + penalty
-        if not len(free):
-            return SparseWeights(weights, total, True)
-        shares, slopes = _blend(cases, free, softness)
-        slopes += penalties[free]
-        slack = float(slopes @ weights[free] - np.minimum(slopes, 0).sum())
-        bound = max(bound, float(shares @ [case.value for case in cases]) + penalty - slack)
-        scale = objective.scale(cases[0].value) + penalty
-        goal = 1e-5 if objective.smooth else 5e-4
-        if total - bound <= goal * scale or turn == _ROUNDS or (turn and time.monotonic() > deadline):
+    weights, costs = installed.astype(float), penalties[free]
+    if not len(free):
+        return SparseWeights(weights, objective.value(weights), True)
+    point = Point(objective, weights, free)
+    for _ in range(_LBFGSB_ROUNDS * objective.smooth):
+        if _gap(point, np.ones(1), costs) < 1e-5 or time.monotonic() > deadline:
             break
-        held = weights[free] > 0
-        steepest = np.argsort(np.where(held, 0, slopes))[: max(_ENTERING, int(held.sum()))]
-        held[steepest[slopes[steepest] < 0]] = True
-        if not objective.smooth and slack < 10 * softness:
-            softness = max(softness / 3, 1e-4 * scale)
-        weights = _descend(objective, weights, free[held], penalties, cases[0], (scale, softness), deadline)
-    return SparseWeights(weights, total, total - bound <= 1e-3 * scale)
+        working = point.current > 0
+        slopes = np.where(working, 0, point.slopes[0] + costs)
+        steepest = np.argsort(slopes)[:_ENTERING]
+        working[steepest[slopes[steepest] < 0]] = True
+        point = Point(objective, _descend(point, np.flatnonzero(working), costs, deadline), free)
+    return _refine(point, costs, _STEPS, deadline)
 
 
 def above_threshold(weights: Array, installed: Mask, threshold: float) -> Mask:
@@ -89,99 +73,96 @@ def goal_weights(
     """Minimise ``goalᵀ(H + Σ wₛ BₛᵀBₛ)⁻¹goal + alpha Σ wₛ``, for ``blocks`` ``Bₛ`` ``(terms, modes)``.
 
     ``covariance`` applies ``H⁻¹`` to columns; without it ``H`` is the identity. ``goal`` may have several
-    columns, whose variances are summed.
+    columns, whose variances are summed. This is the quick form for steering: Newton's method alone, and
+    ``covariance`` applied only to the few candidates that ever look promising.
     """
     rows = blocks.reshape(-1, blocks.shape[2]) if isinstance(blocks, np.ndarray) else np.concatenate(blocks)
     whole = Information(rows, np.cumsum([0, *map(len, blocks)]), gram_bytes=0)
     targets = np.asarray(goal, float).reshape(len(goal), -1)
     apply = covariance or (lambda columns: columns)
-    spread_targets = apply(targets)
+    solution = spread_targets = apply(targets)
+    spread_rows = np.empty(rows.shape) if covariance else rows
+    known = np.full(len(rows), covariance is None)
     weights = np.zeros(len(whole)) if start is None else np.clip(start, 0.0, 1.0)
-    working, solution = np.flatnonzero(weights), spread_targets
-    result = SparseWeights(weights, float((targets * spread_targets).sum()), True)
-    for turn in range(_ROUNDS):
-        gains = np.add.reduceat(((rows @ solution.astype(rows.dtype)) ** 2).sum(axis=1), whole.offsets[:-1])
-        gains[working] = 0
-        if np.maximum(gains - alpha, 0).sum() <= 1e-4 * result.objective and (turn or not len(working)):
-            return result
-        entering = np.argsort(-gains)[: 2 * _ENTERING]
-        working = np.r_[np.flatnonzero(weights), entering[gains[entering] > alpha]]
+    total = math.inf if weights.any() else float((targets * solution).sum())
+    for _ in range(_STEPS):
+        held = np.flatnonzero(weights)
+        working = held
+        if math.isfinite(total):
+            gains = ((rows @ solution.astype(rows.dtype)) ** 2).sum(axis=1, dtype=float)
+            slopes = alpha - np.add.reduceat(gains, whole.offsets[:-1])
+            if slopes @ weights - slopes.clip(None, 0).sum() <= _CONVERGED * total:
+                return SparseWeights(weights, total, True)
+            slopes[held] = 0
+            steepest = np.argsort(slopes)[: max(_ENTERING, len(held) // 2)]
+            working = np.r_[held, steepest[slopes[steepest] < 0]]
         index, starts = whole.locate(working)
-        columns = rows[index].T.astype(float)
-        spread = np.column_stack([apply(columns), spread_targets])
+        if len(fresh := index[~known[index]]):
+            spread_rows[fresh], known[fresh] = apply(rows[fresh].T.astype(float)).T, True
+        spread = np.vstack([spread_rows[index], spread_targets.T])
         # Any factor of the joint covariance of these readings and the goal poses the same problem.
-        strengths, directions = np.linalg.eigh(np.column_stack([columns, targets]).T @ spread)
-        factor = directions * np.sqrt(np.maximum(strengths, 0))
-        criterion = SummedVariance(
-            Information(factor[: len(index)], np.r_[starts, len(index)]), factor[len(index) :].T
-        )
-        none = np.zeros(len(working), bool)
-        part = sparse_weights(
-            Objective([criterion]), np.full(len(working), alpha), none, ~none, start=weights[working]
-        )
-        weights = np.zeros(len(whole))
-        weights[working] = part.weights
+        readings, wanted = np.split(square_root(np.vstack([rows[index], targets.T]) @ spread.T), [len(index)])
+        criterion = SummedVariance(Information(readings, np.r_[starts, len(index)]), wanted.T)
+        point = Point(Objective([criterion]), weights[working], np.arange(len(working)))
+        part = _refine(point, np.full(len(working), alpha), 2, math.inf)
+        if part.objective >= total:
+            break
+        weights[working], total = part.weights, part.objective
         loads = criterion.belief(part.weights).residuals(np.arange(len(index)))
-        solution = spread_targets - spread[:, : len(index)] @ (
-            np.repeat(part.weights, whole.sizes[working])[:, None] * loads
-        )
-        result = SparseWeights(weights, part.objective, part.converged)
-    return SparseWeights(weights, result.objective, False)
+        loads *= np.repeat(part.weights, whole.sizes[working])[:, None]
+        solution = spread_targets - spread[: len(index)].T @ loads
+    return SparseWeights(weights, total, False)
 
 
-def _blend(cases: list[Case], candidates: Indices, softness: float) -> tuple[Array, Array]:
-    """Each case's share in the smoothed maximum, and that maximum's gradient."""
-    if len(cases) == 1:
-        return np.ones(1), cases[0].slopes(candidates)
-    shares = softmax([case.value / softness for case in cases])
-    shares[shares < 1e-10] = 0
-    slopes = [share * case.slopes(candidates) for share, case in zip(shares, cases, strict=True) if share]
-    return shares, np.sum(slopes, axis=0)
+def _gap(point: Point, shares: Array, costs: Array) -> float:
+    """How far the tangent plane of this blend of the cases lets the least value lie below the point's."""
+    slopes = shares @ point.slopes + costs
+    slack = point.value - shares @ point.values + slopes @ point.current - slopes.clip(None, 0).sum()
+    left = 1.0 if point.objective.criteria[0].logarithmic else point.value
+    size = point.objective.scale(point.value) + float(costs @ point.current)
+    return float(slack) / max(size, 1e-6 * left)
 
 
-def _descend(
-    objective: Objective,
-    weights: Array,
-    working: Indices,
-    penalties: Array,
-    worst: Case,
-    scales: tuple[float, float],
-    deadline: float,
-) -> Array:
-    """L-BFGS-B on the ``working`` weights, in units that level the curvature."""
-    scale, softness = scales
-    trial = weights.copy()
-    units = np.ones(len(working))
-    if len(working) <= 128:
-        # Along one weight the criterion is close to a hyperbola, which flattens as the weight grows.
-        excess = np.maximum(-worst.slopes(working) / np.maximum(penalties[working], 1e-9 * scale), 1.0)
-        units = np.sqrt(np.maximum(worst.curvature(working).diagonal() / excess**1.5 / scale, 1e-2))
+def _descend(point: Point, working: Indices, costs: Array, deadline: float) -> Array:
+    """L-BFGS-B on the ``working`` ones of the free weights, in units that level the curvature."""
+    objective, trial, candidates = point.objective, point.weights.copy(), point.free[working]
+    penalties, gains = costs[working], -point.slopes[0, working]
+    scale = max(objective.scale(point.value), float(penalties.mean()))
+    # Along one weight the criterion is close to a hyperbola, which flattens as the weight grows.
+    excess = np.maximum(gains / np.maximum(penalties, 1e-9 * scale), 1.0)
+    units = np.sqrt(np.maximum(point.cases[0].curvature(candidates).diagonal() / excess**1.5 / scale, 1e-2))
 
     def evaluate(scaled: Array) -> tuple[float, Array]:
-        trial[working] = scaled / units
-        cases = objective.cases(trial)
-        value = cases[0].value
-        if len(cases) > 1:
-            value = softness * float(logsumexp([case.value / softness for case in cases]))
-        slopes = _blend(cases, working, softness)[1] + penalties[working]
-        return (
-            value - worst.value + float(penalties[working] @ trial[working])
-        ) / scale, slopes / units / scale
+        trial[candidates] = scaled / units
+        (case,) = objective.cases(trial)
+        value = case.value - point.value + float(penalties @ trial[candidates])
+        return value / scale, (case.slopes(candidates) + penalties) / units / scale
 
     def watch(_scaled: Array) -> None:
         if time.monotonic() > deadline:
             raise StopIteration
 
-    options = {"maxiter": 40, "ftol": 1e-13, "gtol": 1e-7, "maxcor": 20, "maxls": 40}
-    box = Bounds(np.zeros(len(working)), units)
     found = minimize(
         evaluate,
-        weights[working] * units,
+        point.current[working] * units,
         jac=True,
         method="L-BFGS-B",
-        bounds=box,
+        bounds=Bounds(np.zeros(len(units)), units),
         callback=watch,
-        options=options,
+        options={"maxiter": 25, "ftol": 1e-13, "gtol": 1e-7},
     )
-    trial[working] = np.clip(found.x / units, 0, 1)
+    trial[candidates] = np.clip(found.x / units, 0, 1)
     return trial
+
+
+def _refine(point: Point, costs: Array, steps: int, deadline: float) -> SparseWeights:
+    gap = _gap(point, point.guess_shares(), costs)
+    for _ in range(steps):
+        if gap < 1e-5 or time.monotonic() > deadline:
+            break
+        step = point.step(costs, costs, np.zeros((0, len(costs))), np.zeros(0))
+        gap = min(gap, _gap(point, step.shares, costs))
+        if gap < 1e-5 or not (lower := point.follow(step, costs, deadline)):
+            break
+        point, gap = lower, min(gap, _gap(lower, lower.guess_shares(), costs))
+    return SparseWeights(point.weights, point.value + float(costs @ point.current), gap <= _CONVERGED)

@@ -145,8 +145,8 @@ def _comparison(summary: Mapping[str, Any], curve: Sequence[Mapping[str, Any]]) 
         )
     if summary["survive_loss"]:
         text += " Each variance is after the worst loss, except that of all candidates."
-    if "lower_bound" in summary and "l1" not in summary["comparison"] and not summary["proved"]:
-        text += " The ℓ1 weights did not converge within the time limit, and are left out."
+    if "lower_bound" in summary and "l1" not in summary["comparison"]:
+        text += " The ℓ1 weights of this size were not found in time, and are left out."
 
     bars, ax = chart_figure("", measure(summary))
     colours = [_BLUE] + [_GREY] * (len(rivals) - 1)

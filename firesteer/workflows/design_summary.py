@@ -86,10 +86,10 @@ def _comparison(
 ) -> dict[str, dict[str, Any]]:
     objective, sensors = plan.objective, models[0].sensors
     table: dict[str, dict[str, Any]] = {}
-    for name, layouts in {"chosen": [plan.layout], **plan.rivals(sensors.points)}.items():
-        # Among many sensors one loss hardly matters, and trying each would take long.
-        judge = replace(objective, survive_loss=False) if name == "all" else objective
-        variances = [objective.variance(judge.value(layout)) for layout in layouts]
+    everyone = sensors.installed | sensors.allowed
+    for name, layouts in {"chosen": [plan.layout], "all": [everyone], **plan.rivals(sensors.points)}.items():
+        values = [plan.floor] if name == "all" else [objective.value(layout) for layout in layouts]
+        variances = [objective.variance(value) for value in values]
         row = table[name] = {
             "sensors": math.floor(np.median([layout.sum() for layout in layouts])),
             "variance": float(np.median(variances)),
