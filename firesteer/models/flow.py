@@ -8,7 +8,8 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import stop_annotating
 
-from firesteer.core.arrays import Array
+from firesteer.core.arrays import Array, Box
+from firesteer.core.mesh import Mesh
 from firesteer.core.progress import task
 from firesteer.models import navier_stokes
 from firesteer.models.boundary import Boundary
@@ -31,6 +32,7 @@ MAX_NEWTON_STEPS = 80
 """The work after which continuation gives up."""
 
 _INLET, _OUTLET, _SIDE, _WALL = 1, 2, 3, 4
+_ROUGH, _TIGHT = 1e-2, 1e-6
 _GRAZING = math.sin(math.radians(15))
 
 
@@ -39,7 +41,8 @@ class Flow:
 
     Edges that face the wind take its velocity, those that face away are free of stress, and walls hold the
     air still. Edges within 15° of the wind pass as much air as the undisturbed wind does, unless they are
-    ``free_sides``. The ground and the lid of a three-dimensional site let the air slip.
+    ``free_sides``. The ground and the lid of a three-dimensional site let the air slip. ``mixing``
+    ``(vertices,)`` is added to the viscosity.
     """
 
     @stop_annotating()
@@ -47,6 +50,7 @@ class Flow:
         self,
         boundary: Boundary,
         undisturbed: Array,
+        mixing: Array | None = None,
         free_sides: bool = False,
         solver_parameters: Mapping[str, Any] | None = None,
     ) -> None:
@@ -67,8 +71,10 @@ class Flow:
         far = domain.function(undisturbed)
         self._state.subfunctions[0].assign(far)
 
-        residual = navier_stokes.galerkin(self._state, test, self._viscosity, far, self._drag)
-        residual += navier_stokes.stabilisation(self._state, test, self._viscosity, self._drag)
+        added = np.zeros(len(undisturbed)) if mixing is None else mixing
+        viscosity = self._viscosity + domain.function(added)
+        residual = navier_stokes.galerkin(self._state, test, viscosity, far, self._drag)
+        residual += navier_stokes.stabilisation(self._state, test, viscosity, self._drag)
         residual += navier_stokes.backflow(self._state, test, far, fd.ds(_OUTLET, degree=2))
         if _SIDE in kinds:
             residual += navier_stokes.slip(self._state, test, far, fd.ds(_SIDE, degree=2))
@@ -86,7 +92,7 @@ class Flow:
         return self._boundary.slide(self._domain.values(self._state.subfunctions[0]))
 
     @stop_annotating()
-    def solve(self, viscosity: float, drag: float = 0.0, tolerance: float = 1e-6) -> bool:
+    def solve(self, viscosity: float, drag: float = 0.0, tolerance: float = _TIGHT) -> bool:
         """Go from the last flow to that at this ``viscosity`` over speed (m), and say whether it converged.
 
         ``drag`` (1/m) slows its jets, and the residual has to fall by ``tolerance``.
@@ -105,26 +111,33 @@ class Flow:
         return True
 
 
+def wake_mixing(mesh: Mesh, bounds: Box) -> Array:
+    """The viscosity over speed (m) to add at each vertex, which grows from 100 m outside ``bounds``.
+
+    The steady wake of a whole site is kilometres long and has no stable end. Turbulence mixes a real one away.
+    """
+    plan = mesh.points[:, :2]
+    distances = np.linalg.norm(plan - np.clip(plan, bounds[:2], bounds[2:]), axis=1)
+    return 0.04 * np.maximum(distances - 100, 0)
+
+
 def continue_to(flow: Flow, reynolds: float, length: float, budget: int = MAX_NEWTON_STEPS) -> float:
     """Raise the Reynolds number on ``length`` (m) towards ``reynolds``, and return the highest one solved.
 
-    The factor between stages shrinks after a failure. The result is 0 if not even creeping flow converged.
+    The stages on the way are solved roughly, and move closer after a failure. The result is 0 if none converged.
     """
-    reached, factor = 0.0, 3.0
-    trial = min(reynolds, length / 50)
-    with task("Solving the wind"):
+    trial, factor = min(reynolds, length / 50), 3.0
+    reached = 0.0
+    with task("Solving the wind", 1) as advance:
         while flow.newton_steps < budget and factor > 1.05:
-            if flow.solve(length / trial, tolerance=1e-6 if trial == reynolds else 1e-2):
+            if flow.solve(length / trial, tolerance=_TIGHT if trial == reynolds else _ROUGH):
+                advance((math.log1p(trial) - math.log1p(reached)) / math.log1p(reynolds))
+                if trial == reynolds:
+                    return reynolds
                 reached = trial
-                if reached == reynolds:
-                    break
             elif reached:
                 factor = math.sqrt(trial / reached)
             else:
                 break
-            trial = (
-                reynolds
-                if reached * factor > 0.8 * reynolds and factor == 3
-                else min(reynolds, reached * factor)
-            )
-    return reached
+            trial = min(reynolds, reached * factor)
+        return reached if reached and flow.solve(length / reached) else 0.0

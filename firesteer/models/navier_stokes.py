@@ -11,7 +11,8 @@ dx = fd.dx(degree=2)
 def inertia(velocity: Any, drag: Any) -> Any:
     """``(v·∇)v + drag max(|v|² − 2.5², 0) v``, for a wind whose undisturbed speed is 1.
 
-    The ``drag`` (1/m) acts in jets alone. It stands for the ground and the air above, which two dimensions lack.
+    The ``drag`` (1/m) acts in jets alone. It stands for the ground and the air above,
+    which two dimensions lack.
     """
     excess = fd.max_value(fd.inner(velocity, velocity) - 2.5**2, 0)
     return fd.dot(fd.grad(velocity), velocity) + drag * excess * velocity

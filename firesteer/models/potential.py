@@ -1,6 +1,6 @@
 """The mass-consistent wind: the least change to an undisturbed wind that takes it round the buildings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import firedrake as fd
@@ -19,7 +19,8 @@ DIRECT = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_ty
 MULTIGRID = {"ksp_type": "preonly", "pc_type": "gamg", "pc_gamg_threshold": 0.02, "mg_levels_pc_type": "sor"}
 
 _OUTER = 1
-_MAX_ITERATIONS = 1000
+_BLEND = 0.02
+"""The share of the usual Laplacian in the equation. It damps the checkerboards that averaging cannot see."""
 
 
 def continuity(velocity: Any, test: Any) -> Any:
@@ -31,7 +32,7 @@ class MassConsistent:
     """Solves ``∇·v = 0`` for ``v = k (V + ∇φ)``, with ``φ = 0`` on the outer boundary.
 
     ``V`` is the undisturbed wind. The mobility ``k`` is 1, or less where the air meets drag. The equation is
-    imposed on the piecewise linear ``v`` that the transport sees, which then conserves the gas. Conjugate
+    imposed on the piecewise linear ``v`` that the transport sees, so that it conserves the gas. Conjugate
     gradients find ``φ``, preconditioned by the Laplacian, which ``solver_parameters`` say how to invert.
     """
 
@@ -42,37 +43,36 @@ class MassConsistent:
         self._domain = domain = Domain(boundary.mesh, {_OUTER: boundary.facets[boundary.outer]})
         self._edge = fd.DirichletBC(domain.scalars, 0, _OUTER)
         form = continuity(fd.TrialFunction(domain.vectors), fd.TestFunction(domain.scalars))
-        matrix = fd.assemble(form, mat_type="aij").petscmat
         inner = np.ones(len(domain.vertices))
         inner[self._edge.nodes] = 0
-        rows = sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
+        rows = _csr(fd.assemble(form, mat_type="aij").petscmat)
         columns = np.arange(rows.shape[1]).reshape(len(inner), -1)[np.argsort(domain.vertices)]
         self._divergence = sparse.diags_array(inner) @ rows[:, columns.ravel()]
 
     @stop_annotating()
-    def adjust(self, winds: Array, mobility: Array | None = None, tolerance: float = 3e-3) -> Array:
-        """``v`` for each ``V`` of ``winds`` ``(winds, vertices, d)``, with ``tolerance`` of its divergence."""
+    def adjust(self, winds: Array, mobility: Array | None = None) -> Array:
+        """``v`` for each ``V`` of ``winds`` ``(winds, vertices, d)``."""
         mesh, divergence = self._boundary.mesh, self._divergence
         ease = np.ones(len(mesh.points)) if mobility is None else mobility
+        laplacian, inverse = self._laplacian(ease)
 
         def velocity(potential: Array, wind: Array | float = 0.0) -> Array:
             gradient = (divergence.T @ potential).reshape(mesh.points.shape) / mesh.weights[:, None]
             return self._boundary.slide(ease[:, None] * (wind + gradient))
 
-        shape = (len(ease), len(ease))
-        operator = LinearOperator(
-            shape, lambda potential: divergence @ velocity(potential).ravel(), dtype=float
-        )
-        inverse = LinearOperator(shape, self._preconditioner(ease), dtype=float)
-        adjusted = []
+        def apply(potential: Array) -> Array:
+            return (1 - _BLEND) * (divergence @ velocity(potential).ravel()) + _BLEND * (
+                laplacian @ potential
+            )
+
+        operator, adjusted = LinearOperator(laplacian.shape, apply, dtype=float), []
         for wind in winds:
-            right = -divergence @ velocity(np.zeros(len(ease)), wind).ravel()
-            goal = tolerance * np.linalg.norm(divergence @ wind.ravel()) + 1e-9
-            potential, unfinished = cg(operator, right, rtol=0, atol=goal, maxiter=_MAX_ITERATIONS, M=inverse)
+            blend = (1 - _BLEND) * velocity(np.zeros(len(ease)), wind) + _BLEND * ease[:, None] * wind
+            right = -divergence @ blend.ravel()
+            potential, unfinished = cg(operator, right, rtol=1e-5, atol=1e-9, maxiter=1000, M=inverse)
             if unfinished:
                 raise ComputationError(
-                    "the mass-consistent wind did not converge; check the mesh for flat cells, "
-                    "and for pockets of air that are cut off from the rest"
+                    "the mass-consistent wind did not converge; check the mesh for flat cells"
                 )
             adjusted.append(velocity(potential, wind))
         return np.array(adjusted)
@@ -88,7 +88,8 @@ class MassConsistent:
             adjusted = self.adjust(winds, mobility)
         return adjusted
 
-    def _preconditioner(self, mobility: Array) -> Callable[[Array], Array]:
+    def _laplacian(self, mobility: Array) -> tuple[sparse.csr_array, LinearOperator]:
+        """The matrix of ``−∇·k∇φ`` and its approximate inverse."""
         space = self._domain.scalars
         flow = self._domain.function(mobility) * fd.grad(fd.TrialFunction(space))
         # The small mass term fixes the potential in a courtyard, which has no outer boundary.
@@ -107,7 +108,11 @@ class MassConsistent:
             solver.solve(right, result)
             return result.array.copy()
 
-        return apply
+        return _csr(laplacian), LinearOperator(laplacian.getSize(), apply, dtype=float)
+
+
+def _csr(matrix: Any) -> sparse.csr_array:
+    return sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
 
 
 def peak_speeds(winds: Array) -> Array:

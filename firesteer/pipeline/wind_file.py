@@ -101,7 +101,8 @@ def _check_cover(path: Path, mesh: Mesh, points: Array, missed: Array) -> None:
         place = ", ".join(f"{value:.0f}" for value in mesh.points[far[0]])
         raise InputError(
             f"{path}: has no wind at {len(far):,} of the site's vertices, such as ({place}); it spans "
-            f"[{x0:.0f}, {y0:.0f}, {x1:.0f}, {y1:.0f}]. Check its origin and units, or give it as site.mesh too"
+            f"[{x0:.0f}, {y0:.0f}, {x1:.0f}, {y1:.0f}]. "
+            "Check its origin and units, or give it as site.mesh too"
         )
 
 

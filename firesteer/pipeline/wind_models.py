@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from firesteer.core.arrays import Array
+from firesteer.core.arrays import Array, Box
 from firesteer.core.errors import ComputationError
-from firesteer.core.limits import check_limit
+from firesteer.core.limits import check_limit, check_memory
 from firesteer.core.mesh import Mesh
 from firesteer.core.progress import task
 from firesteer.core.site import Wind
@@ -18,10 +18,12 @@ from firesteer.pipeline import cache
 from firesteer.pipeline.physics import wind_profile
 from firesteer.pipeline.wind_checks import MAX_SPEED_UP
 
-MAX_NAVIER_STOKES_VERTICES = {2: 500_000, 3: 40_000}
+MAX_NAVIER_STOKES_VERTICES = {2: 500_000, 3: 50_000}
 """By dimension. Each Newton step factorises the Jacobian."""
 
+_BYTES_A_VERTEX = {2: 12e3, 3: 80e3}
 _DRAGS = (1e-4, 1e-3, 1e-2, 1e-1)
+_MAX_CELL_REYNOLDS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class Basis:
     """The potential winds that blow to the east and to the north. Any other is a sum of the two."""
 
     velocities: Array
-    restrained: float = 0.0
+    jets: float = 0.0
     """The speed that jets had before drag was added, or 0 if none was."""
 
 
@@ -43,66 +45,75 @@ def potential_wind(table: WindTable, boundary: Boundary, direction: float) -> Wi
     settings = table.model_dump_json(include={"profile", "height", "roughness", "obukhov_length", "fallback"})
     basis = _basis(boundary, settings)
     wind = Wind(np.tensordot(_heading(direction), basis.velocities, 1), 1.0, direction, "potential")
-    return _with_drag(wind, basis.restrained) if basis.restrained else wind
+    return _with_drag(wind, basis.jets) if basis.jets else wind
 
 
-def navier_stokes_wind(table: WindTable, boundary: Boundary, direction: float) -> Wind:
+def navier_stokes_wind(table: WindTable, boundary: Boundary, direction: float, bounds: Box) -> Wind:
     """The viscous wind at the highest Reynolds number that converges, or else the potential wind."""
-    mesh = boundary.mesh
-    check_limit(
-        len(mesh.points),
-        MAX_NAVIER_STOKES_VERTICES[mesh.dimension],
-        f"vertices for a Navier–Stokes wind in {mesh.dimension} dimensions",
-        'raise site.cell_size, or set wind.model = "potential"',
-    )
-    far = undisturbed(table, mesh, direction)
+    mesh, remedy = boundary.mesh, 'raise [site] cell_size, or set [wind] model = "potential"'
+    vertices, dimension = mesh.points.shape
+    what = f"Navier–Stokes wind in {dimension} dimensions"
+    check_limit(vertices, MAX_NAVIER_STOKES_VERTICES[dimension], f"vertices for a {what}", remedy)
+    check_memory(vertices * _BYTES_A_VERTEX[dimension], f"the {what}", remedy)
     settings = table.model_dump_json(include={"reynolds", "length", "sides", "fallback"})
-    key = cache.key(mesh.points, mesh.cells, far, settings)
-    return cache.cached("wind", key, lambda: _navier_stokes(table, boundary, direction, far))
+    key = cache.key(mesh.points, mesh.cells, bounds, undisturbed(table, mesh, direction), settings)
+    return cache.cached("wind", key, lambda: _navier_stokes(table, boundary, direction, bounds))
 
 
-def _navier_stokes(table: WindTable, boundary: Boundary, direction: float, far: Array) -> Wind:
-    from firesteer.models.flow import Flow, continue_to
+def _navier_stokes(table: WindTable, boundary: Boundary, direction: float, bounds: Box) -> Wind:
+    from firesteer.models.flow import Flow, continue_to, wake_mixing
 
-    flow = Flow(boundary, far, free_sides=table.sides == "free")
+    far = undisturbed(table, boundary.mesh, direction)
+    flow = Flow(boundary, far, wake_mixing(boundary.mesh, bounds), free_sides=table.sides == "free")
     reached = continue_to(flow, table.reynolds, table.length)
     wind = Wind(flow.velocity, 1.0, direction, "navier-stokes")
+    name = f"Navier–Stokes wind from {direction:g}°"
     if reached < table.reynolds:
-        fault = (
-            f"Navier–Stokes wind from {direction:g}° did not converge at a Reynolds number of "
-            f"{table.reynolds:g} on {table.length:g} m"
-        )
+        fault = f"{name} did not converge at a Reynolds number of {table.reynolds:g} on {table.length:g} m"
         if not table.fallback:
             best = f" (the highest that did is {reached:.3g})" if reached else ""
             raise ComputationError(
-                f'the {fault}{best}; lower wind.reynolds, set wind.model = "potential", or allow wind.fallback'
+                f'the {fault}{best}; in [wind], lower reynolds, set model = "potential", or allow fallback'
             )
         if not reached:
-            return _instead(table, boundary, direction, f"The {fault}, nor at any lower one")
-        note = f"The {fault}. It is used at {reached:.3g}, the highest that did, so its wakes are too short."
+            return _instead(table, boundary, direction, f"The {fault}")
+        note = f"The {fault}. It falls back on {reached:.3g}, the highest that did."
         wind = replace(wind, model=f"navier-stokes at Re {reached:.3g}", warnings=(note,))
-    if not table.fallback or wind.max_speed <= MAX_SPEED_UP * np.linalg.norm(far, axis=1).max():
+    wind = replace(wind, warnings=(*wind.warnings, *_unresolved(boundary, reached, table.length)))
+
+    fastest = np.linalg.norm(far, axis=1).max()
+    if not table.fallback or wind.max_speed <= MAX_SPEED_UP * fastest:
         return wind
     for drag in _DRAGS:
         if not flow.solve(table.length / reached, drag):
             break
-        if (eased := replace(wind, velocity=flow.velocity)).max_speed <= MAX_SPEED_UP:
-            return _with_drag(eased, wind.max_speed)
-    fault = f"The Navier–Stokes wind from {direction:g}° has jets of {wind.max_speed:.1f} times its speed"
+        if (eased := replace(wind, velocity=flow.velocity)).max_speed <= MAX_SPEED_UP * fastest:
+            return _with_drag(eased, wind.max_speed / fastest)
+    fault = f"The {name} has jets of {wind.max_speed / fastest:.1f} times its speed"
     return _instead(table, boundary, direction, fault)
+
+
+def _unresolved(boundary: Boundary, reynolds: float, length: float) -> list[str]:
+    """A warning if the cells at the walls damp the flow far more than its viscosity does."""
+    cell = float(np.median(boundary.areas[boundary.walls])) ** (1 / (boundary.mesh.dimension - 1))
+    if reynolds * cell / length <= _MAX_CELL_REYNOLDS:
+        return []
+    return [
+        f"Cells of {cell:.2g} m cannot resolve a Reynolds number of {reynolds:.3g} on {length:g} m, so the "
+        "mesh shapes the wakes more than the viscosity does. Lower [wind] reynolds or [site] cell_size."
+    ]
 
 
 def _instead(table: WindTable, boundary: Boundary, direction: float, fault: str) -> Wind:
     wind = potential_wind(table, boundary, direction)
-    return replace(
-        wind, warnings=(f"{fault}. Potential flow, which has no wakes, is used instead.", *wind.warnings)
-    )
+    note = f"{fault}. It falls back on potential flow, which has no wakes."
+    return replace(wind, warnings=(note, *wind.warnings))
 
 
 def _with_drag(wind: Wind, jets: float) -> Wind:
     note = (
-        f"The buildings squeeze the model's wind into jets of up to {jets:.1f} times its speed, where real air "
-        f"would rise over the roofs. Drag was added there to hold them to {MAX_SPEED_UP:g} times."
+        f"The buildings squeeze the model's wind into jets of up to {jets:.1f} times its speed, which real "
+        f"air does not reach. Drag was added there to hold them to {MAX_SPEED_UP:g} times."
     )
     return replace(wind, model=f"{wind.model} with drag in jets", warnings=(*wind.warnings, note))
 
@@ -124,9 +135,9 @@ def _basis(boundary: Boundary, settings: str) -> Basis:
         with task("Solving the wind"):
             solver = MassConsistent(boundary)
             adjusted = solver.adjust(winds)
-            jets, limit = float(peak_speeds(adjusted).max()), MAX_SPEED_UP * winds.max()
-            if jets <= limit or not table.fallback:
+            jets = float(peak_speeds(adjusted).max() / winds.max())
+            if jets <= MAX_SPEED_UP or not table.fallback:
                 return Basis(adjusted)
-            return Basis(solver.restrain(winds, adjusted, limit), jets)
+            return Basis(solver.restrain(winds, adjusted, MAX_SPEED_UP * winds.max()), jets)
 
     return cache.cached("potential", cache.key(mesh.points, mesh.cells, winds, settings), solve)

@@ -4,10 +4,12 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from firesteer.io.scenario.base import File, NonNegative, Positive, Table
+from firesteer.io.scenario.base import File, NonNegative, Positive, Table, TableFormat
 
 
-class WindTable(Table):
+class WindTable(TableFormat):
+    """The wind: `speed` and `direction`, or a `file`, a `series` or a `rose`."""
+
     speed: NonNegative | None = Field(
         None, le=120, description="The undisturbed wind (m/s), in three dimensions at `height`. 0 is a calm."
     )
@@ -18,9 +20,6 @@ class WindTable(Table):
     series: File | None = Field(None, description="A table `time,speed,direction` of a wind that changes.")
     rose: File | None = Field(None, description="A wind rose, or a record of winds from which to make one.")
     sectors: int = Field(8, ge=1, le=72, description="The number of directions into which a rose is sorted.")
-    columns: dict[str, str] = Field(
-        {}, description="The file's own names for the columns of a rose or series."
-    )
     model: Literal["navier-stokes", "potential", "uniform"] | None = Field(
         None,
         description="By default `navier-stokes` among buildings and `uniform` on open ground; "
@@ -72,6 +71,8 @@ class WindTable(Table):
 
 
 class DiffusivityTable(Table):
+    """A diffusivity that depends on the direction and the height, in three dimensions."""
+
     horizontal: Positive | None = Field(
         None, description="Along and across the wind (m²/s). By default from the surface layer."
     )
@@ -83,6 +84,8 @@ class DiffusivityTable(Table):
 
 
 class TransportTable(Table):
+    """How the gas spreads, and the steps in which that is computed."""
+
     diffusivity: Positive | DiffusivityTable | None = Field(
         None,
         description="The eddy diffusivity (m²/s). In three dimensions it may be a table, "
