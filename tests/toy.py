@@ -52,7 +52,9 @@ def dense_matrices(mesh, velocity=(0.0, 0.0)):
     return mass, stiffness, advection, edge
 
 
-def toy(points=None, *, velocity=(0.0, 4.0), kind="instantaneous", std=0.1, noise=0.005, cells=20, block=BLOCK):
+def toy(
+    points=None, *, velocity=(0.0, 4.0), kind="instantaneous", std=0.1, noise=0.005, cells=20, block=BLOCK
+):
     """A 100 m square with one block in a uniform wind, read every 0.5 s from 1 s to 10 s."""
     mesh = square_mesh(cells, block=block)
     n, step, length = len(mesh.points), 0.25, 25.0
@@ -104,10 +106,17 @@ def toy(points=None, *, velocity=(0.0, 4.0), kind="instantaneous", std=0.1, nois
             baseline=np.zeros((21, count)),
         ),
         unseen_variance=np.zeros(n),
-        goals={"store": goal(shapely.box(62, 12, 85, 33)), "yard": goal(shapely.box(65, 70, 90, 90), (4.0, 10.0))},
+        goals={
+            "store": goal(shapely.box(62, 12, 85, 33)),
+            "yard": goal(shapely.box(65, 70, 90, 90), (4.0, 10.0)),
+        },
         kind=kind,
         dynamics=Dynamics(
-            csr(implicit), csr(explicit), csr(step * explicit) if leak else None, step, np.zeros(n) if leak else None
+            csr(implicit),
+            csr(explicit),
+            csr(step * explicit) if leak else None,
+            step,
+            np.zeros(n) if leak else None,
         ),
         wind=Wind(
             np.tile(velocity, (n, 1)),

@@ -20,7 +20,9 @@ class Domain:
     passes the same arguments.
     """
 
-    def __init__(self, plain: Mesh, markers: Mapping[int, Indices] | None = None, comm: Any = fd.COMM_SELF) -> None:
+    def __init__(
+        self, plain: Mesh, markers: Mapping[int, Indices] | None = None, comm: Any = fd.COMM_SELF
+    ) -> None:
         self.plain = plain
         plex = plex_from_cell_list(plain.dimension, plain.cells, plain.points, comm)
         plex.createLabel("Face Sets")
@@ -36,7 +38,11 @@ class Domain:
     @cached_property
     def vertices(self) -> Indices:
         """The plain mesh's number for each vertex that this rank owns, in Firedrake's order."""
-        return cKDTree(self.plain.points).query(self.mesh.coordinates.dat.data_ro)[1]
+        return self._with_halo[: self.scalars.node_set.size]
+
+    def zero_on(self, vertices: Indices) -> fd.DirichletBC:
+        """The condition ``u = 0`` at these vertices of the plain mesh, for a scalar."""
+        return _ZeroAtNodes(self.scalars, np.flatnonzero(np.isin(self._with_halo, vertices)).astype(np.int32))
 
     def function(self, values: Array) -> fd.Function:
         """The piecewise linear function with these values ``(vertices,)`` or ``(vertices, d)``."""
@@ -51,3 +57,19 @@ class Domain:
         values = np.zeros((len(self.plain.points), *local.shape[1:]))
         values[self.vertices] = local
         return self.mesh.comm.allreduce(values)
+
+    @cached_property
+    def _with_halo(self) -> Indices:
+        return cKDTree(self.plain.points).query(self.mesh.coordinates.dat.data_ro_with_halos)[1]
+
+
+class _ZeroAtNodes(fd.DirichletBC):
+    """A condition on chosen nodes rather than on a boundary id, so that one mesh serves every wind."""
+
+    def __init__(self, space: Any, nodes: Indices) -> None:
+        super().__init__(space, 0.0, "on_boundary")
+        self.nodes = nodes
+
+    def reconstruct(self, *args: Any, **kwargs: Any) -> fd.DirichletBC:
+        """The tape asks for a homogeneous copy, which is this condition itself."""
+        return self

@@ -29,6 +29,8 @@ class Algebra(Protocol):
 
     def inverse(self, matrix: Any) -> Operator: ...
 
+    def diagonal(self, matrix: Any) -> Array: ...
+
 
 class ScipyAlgebra:
     """The plain path, which needs no compiler."""
@@ -43,6 +45,9 @@ class ScipyAlgebra:
             lambda block: factors.solve(np.asarray(block, float)),
             lambda block: factors.solve(np.asarray(block, float), "T"),
         )
+
+    def diagonal(self, matrix: sparse.csr_array) -> Array:
+        return matrix.diagonal()
 
 
 def factorise(matrix: sparse.csr_array, ordering: str = "MMD_AT_PLUS_A") -> Any:

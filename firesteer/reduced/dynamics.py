@@ -16,8 +16,10 @@ from firesteer.reduced.algebra import Algebra, Operator, ScipyAlgebra
 _ON_STEP = 1e-7
 
 
-def bracket(times: ArrayLike, time_step: float) -> list[tuple[int, float]]:
+def bracket(times: ArrayLike, time_step: float | None) -> list[tuple[int, float]]:
     """For each time, the first step not before it and that step's weight; the step before has the rest."""
+    if time_step is None:
+        return [(1, 1.0)] * np.size(times)
     positions = np.atleast_1d(np.asarray(times, float)) / time_step
     if (positions < -_ON_STEP).any():
         raise InputError("the model has no state before the release, at time 0")
@@ -67,7 +69,7 @@ class Dynamics:
     def pull_back(self, load: Callable[[int], Array], times: ArrayLike) -> Array:
         """The gradient ``(n, k)`` of ``Σᵢ load(i)ᵀ u(times[i])`` with respect to ``m``, in one sweep."""
         shares: dict[int, list[tuple[int, float]]] = {}
-        for index, (step, weight) in enumerate(self._bracket(times)):
+        for index, (step, weight) in enumerate(bracket(times, self.time_step)):
             shares.setdefault(step, []).append((index, weight))
             if weight < 1:
                 shares.setdefault(step - 1, []).append((index, 1 - weight))
@@ -81,16 +83,15 @@ class Dynamics:
 
     @cached_property
     def _operators(self) -> tuple[Operator, Operator | None, Operator | None]:
-        explicit, source = (None if a is None else self.algebra.product(a) for a in (self.explicit, self.source))
+        explicit, source = (
+            None if a is None else self.algebra.product(a) for a in (self.explicit, self.source)
+        )
         return self.algebra.inverse(self.implicit), explicit, source
-
-    def _bracket(self, times: ArrayLike) -> list[tuple[int, float]]:
-        return [(1, 1.0)] * np.size(times) if self.time_step is None else bracket(times, self.time_step)
 
     def _sample(self, sequence: Iterator[Array], times: ArrayLike) -> Iterator[Array]:
         reached, current = 0, next(sequence)
         previous = current
-        for step, weight in self._bracket(times):
+        for step, weight in bracket(times, self.time_step):
             if step < reached:
                 raise InputError("times must increase")
             while reached < step:

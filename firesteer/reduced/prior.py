@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev
-from scipy import sparse
 
 from firesteer.core.arrays import Array
 from firesteer.reduced.algebra import Algebra, Operator, ScipyAlgebra
 
 # Holds the spectrum of the diagonally scaled mass matrix of Lagrange elements up to degree three.
 _MASS_SPECTRUM = (0.1, 7.0)
-_ROOT_DEGREE = 64
+_ROOT_ERROR = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +37,25 @@ class Prior:
 
     def precision(self, fields: Array) -> Array:
         """``R fields``."""
-        return _chain(fields, self._product, self._mass_inverse, self._product)
+        return _chain(fields, self.operator_product, self.mass_inverse, self.operator_product)
 
     def deviations(self, count: int, rng: np.random.Generator) -> Array:
         """``count`` samples ``(n, count)`` of the prior, less its mean."""
-        return self.smoother.apply(white_noise(self.mass, count, rng))
+        # White noise has covariance M. A polynomial gives the square root of M scaled by its diagonal.
+        low, high = _MASS_SPECTRUM
+        series = Chebyshev.interpolate(np.sqrt, 64, _MASS_SPECTRUM).trim(_ROOT_ERROR).coef
+        scale = np.sqrt(self.algebra.diagonal(self.mass))[:, None]
+
+        def mapped(block: Array) -> Array:
+            return (2 * self.mass_product.apply(block / scale) / scale - (high + low) * block) / (high - low)
+
+        previous = rng.standard_normal((len(scale), count))
+        current = mapped(previous)
+        total = series[0] * previous + series[1] * current
+        for coefficient in series[2:]:
+            previous, current = current, 2 * mapped(current) - previous
+            total += coefficient * current
+        return self.smoother.apply(scale * total)
 
     @cached_property
     def smoother(self) -> Operator:
@@ -54,28 +67,12 @@ class Prior:
         return self.algebra.product(self.mass)
 
     @cached_property
-    def _product(self) -> Operator:
+    def operator_product(self) -> Operator:
         return self.algebra.product(self.operator)
 
     @cached_property
-    def _mass_inverse(self) -> Operator:
+    def mass_inverse(self) -> Operator:
         return self.algebra.inverse(self.mass)
-
-
-def white_noise(mass: sparse.csr_array, count: int, rng: np.random.Generator) -> Array:
-    """Vectors ``(n, count)`` with covariance ``mass``, by a polynomial for the scaled matrix's square root."""
-    low, high = _MASS_SPECTRUM
-    scale = np.sqrt(mass.diagonal())
-    scaled = sparse.diags_array(1 / scale) @ mass @ sparse.diags_array(1 / scale)
-    mapped = ((2 * scaled - (high + low) * sparse.eye_array(len(scale))) / (high - low)).tocsr()
-    series = Chebyshev.interpolate(np.sqrt, _ROOT_DEGREE, _MASS_SPECTRUM).trim(1e-7).coef
-    previous = rng.standard_normal((len(scale), count))
-    current = mapped @ previous
-    total = series[0] * previous + series[1] * current
-    for coefficient in series[2:]:
-        previous, current = current, 2 * (mapped @ current) - previous
-        total += coefficient * current
-    return scale[:, None] * total
 
 
 def _chain(vectors: Array, *operators: Operator) -> Array:

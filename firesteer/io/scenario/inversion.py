@@ -8,29 +8,47 @@ from firesteer.io.scenario.base import Position, Positive, Table
 
 
 class PriorTable(Table):
-    std: Positive | None = None
-    correlation_length: Positive | None = None
-    eta: Positive | None = None
-    gamma: Positive | None = None
-    mean: float = 0.0
+    """What is believed about the release before any reading."""
+
+    std: Positive = Field(
+        0.05,
+        description="Its standard deviation at a point, in the unit of the readings (a second, for a leak). "
+        "About a tenth of the highest concentration that you expect suits a compact release.",
+    )
+    correlation_length: Positive = Field(30.0, description="The distance over which it varies (m).")
+    eta: Positive | None = Field(None, description="The paper's η, in place of the two keys above.")
+    gamma: Positive | None = Field(None, description="The paper's γ; goes with `eta`.")
+    mean: float = Field(0.0, description="Its mean.")
 
     @model_validator(mode="after")
     def _one_pair(self) -> Self:
         if (self.eta is None) != (self.gamma is None):
             raise ValueError("eta and gamma go together")
-        if self.eta is not None and (self.std or self.correlation_length):
+        if self.eta is not None and {"std", "correlation_length"} & self.model_fields_set:
             raise ValueError("give either std and correlation_length, or eta and gamma")
         return self
 
 
 class ReductionTable(Table):
-    tolerance: Positive = 0.01
-    rank: int | None = Field(None, ge=1)
-    solver: Literal["auto", "direct", "iterative"] = "auto"
-    partitions: int | None = Field(None, ge=1)
+    """How the reduced model is computed."""
+
+    tolerance: Positive = Field(0.01, description="The rank is the number of eigenvalues above this.")
+    rank: int | None = Field(None, ge=1, description="A fixed rank instead.")
+    solver: Literal["auto", "direct", "iterative"] = Field(
+        "auto", description="Linear solvers. `auto` is direct unless the factors would fill half the memory."
+    )
+    partitions: int | None = Field(
+        None,
+        ge=1,
+        description="Under MPI, the number of ranks that share one mesh. By default, as few as memory allows.",
+    )
 
 
 class ReleaseTable(Table):
-    centre: Position
-    radius: Positive
-    peak: Positive = 0.5
+    """A made-up release, which simulations take as the truth."""
+
+    centre: Position = Field(description="Its place; in three dimensions at 1.5 m unless a height is given.")
+    radius: Positive = Field(description="The distance at which it has fallen to 0.2 % of its peak (m).")
+    peak: Positive = Field(
+        0.5, description="Its highest concentration; for a leak, the concentration added a second."
+    )

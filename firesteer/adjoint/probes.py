@@ -1,0 +1,57 @@
+"""Linear measurements of a state: values at points, and integrals."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from scipy import sparse
+
+from firesteer.adjoint.petsc import local_rows
+from firesteer.core.arrays import Array
+from firesteer.core.errors import InputError
+from firesteer.models.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """``measures`` has a column for each probe, and a row for each entry of the state that this rank owns."""
+
+    measures: sparse.csr_array
+    comm: Any
+
+    @classmethod
+    def at(cls, model: Model, points: Array) -> Self:
+        """What sensors at ``points`` read, in the order given."""
+        mesh, comm = model.space.mesh(), model.space.comm
+        observed = model.observe(fd.TrialFunction(model.space))
+        if observed.ufl_shape:
+            raise InputError("a sensor reads one number: give the model an `observe` that returns a scalar")
+        if points.shape[1] != mesh.geometric_dimension:
+            raise InputError(f"sensors need {mesh.geometric_dimension} coordinates, not {points.shape[1]}")
+        # The default tolerance would accept a point half a cell inside a wall.
+        tolerance = mesh.tolerance
+        try:
+            cloud = fd.VertexOnlyMesh(mesh, points, tolerance=1e-8, missing_points_behaviour="ignore")
+        finally:
+            mesh.tolerance = tolerance
+        values = fd.FunctionSpace(cloud, "DG", 0)
+        numbers = fd.Function(fd.FunctionSpace(cloud.input_ordering, "DG", 0))
+        numbers.dat.data_wo[:] = np.arange(len(numbers.dat.data_ro))
+        order = np.concatenate(comm.allgather(fd.Function(values).interpolate(numbers).dat.data_ro)).astype(
+            int
+        )
+        if len(missing := np.setdiff1d(np.arange(len(points)), order)):
+            raise InputError(
+                f"sensor {missing[0]} at {tuple(points[missing[0]].tolist())} lies outside the mesh"
+            )
+        matrix = fd.assemble(fd.interpolate(observed, values), mat_type="aij").petscmat
+        return cls(local_rows(matrix.transpose(PETSc.Mat()))[:, np.argsort(order)], comm)
+
+    def __len__(self) -> int:
+        return int(self.measures.shape[1])
+
+    def read(self, states: Array) -> Array:
+        """The probes' values ``(probes, …)``, on every rank."""
+        return self.comm.allreduce(self.measures.T @ states)

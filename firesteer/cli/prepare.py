@@ -1,0 +1,33 @@
+"""``firesteer prepare``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from firesteer.cli.common import AsJson, ScenarioPath, emit, open_scenario
+
+
+def prepare(
+    scenario: ScenarioPath,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The model file to write.")],
+    as_json: AsJson = False,
+) -> None:
+    """Do the slow work ahead of time, and write a model file.
+
+    The file holds all that `design`, `infer` and `steer --live` need. This command also runs under `mpiexec`.
+    """
+    settings = open_scenario(scenario, [out])
+
+    from firesteer.io.model_file import save
+    from firesteer.pipeline import prepare as pipeline
+    from firesteer.workflows.preparation import summarise
+
+    prepared = pipeline.prepare(settings)
+    if not prepared.models:
+        return
+    save(prepared, out)
+    summary = summarise(prepared)
+    winds = f" in the most frequent of {len(prepared.models)} winds" if len(prepared.models) > 1 else ""
+    text = f"{summary['vertices']:,} vertices, {summary['candidates']:,} candidates, rank {summary['rank']}{winds}."
+    emit(summary, as_json, [text, f"Wrote {out}"])

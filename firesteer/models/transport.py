@@ -1,0 +1,69 @@
+"""Advection and diffusion of a gas in a steady wind."""
+
+from typing import Any, Literal
+
+import firedrake as fd
+import numpy as np
+
+from firesteer.core.arrays import Array, Indices
+from firesteer.core.mesh import Mesh
+from firesteer.models.boundary import Boundary
+from firesteer.models.domain import Domain
+from firesteer.models.model import Model
+
+_IMPLICITNESS = {"implicit-euler": 1.0, "crank-nicolson": 0.5}
+
+
+def inflow_facets(mesh: Mesh, velocity: Array) -> Indices:
+    """The facets of the open edge with ``v·n < 0``; in calm air, all of it."""
+    boundary = Boundary(mesh)
+    entering = boundary.outer & (boundary.crossing(velocity) < -1e-6 * np.abs(velocity).max())
+    return boundary.facets[entering if velocity.any() else boundary.outer]
+
+
+def transport(
+    domain: Domain,
+    velocity: Array,
+    diffusivity: Array | float,
+    time_step: float | None,
+    *,
+    scheme: Literal["implicit-euler", "crank-nicolson"] = "implicit-euler",
+    kind: Literal["instantaneous", "continuous"] = "instantaneous",
+) -> Model:
+    """``u_t − ∇·(κ∇u) + v·∇u = f``, with ``u = 0`` on the inflow and no diffusive flux elsewhere.
+
+    The parameter is ``u(0)`` for an instantaneous release, with ``f = 0``. For a continuous one it is ``f``,
+    with ``u(0) = 0``, and the model is steady if there is no ``time_step`` (s). ``velocity`` (m/s) is given at
+    the vertices; ``diffusivity`` (m²/s) is a number, or the tensor's diagonal at each vertex. The elements are
+    linear, with SUPG on every term but the diffusion.
+    """
+    wind = domain.function(velocity)
+    kappa = (
+        fd.Constant(float(diffusivity))
+        if np.ndim(diffusivity) == 0
+        else domain.function(np.array(diffusivity))
+    )
+    rate = fd.Constant(1 / time_step if time_step else 0.0)
+    theta = fd.Constant(_IMPLICITNESS[scheme])
+    tau = stabilisation(domain.mesh, wind, kappa, rate)
+
+    def residual(u: Any, u_old: Any, m: Any, v: Any) -> Any:
+        between = theta * u + (1 - theta) * u_old if time_step else u
+        strong = fd.dot(wind, fd.grad(between))
+        if time_step:
+            strong += rate * (u - u_old)
+        if kind == "continuous":
+            strong -= m
+        flux = (fd.diag(kappa) if kappa.ufl_shape else kappa) * fd.grad(between)
+        return (strong * (v + tau * fd.dot(wind, fd.grad(v))) + fd.dot(flux, fd.grad(v))) * fd.dx
+
+    bcs = [domain.zero_on(inflow_facets(domain.plain, velocity))]
+    return Model(domain.scalars, residual, time_step, bcs, initial=0.0 if kind == "continuous" else None)
+
+
+def stabilisation(mesh: Any, wind: Any, kappa: Any, rate: Any) -> fd.Function:
+    """``τ = (4/Δt² + 4|v|²/h² + 144κ²/h⁴)^(−1/2)`` at each centroid, with ``h`` the longest edge."""
+    h = fd.CellDiameter(mesh)
+    across = kappa[0] if kappa.ufl_shape else kappa
+    tau = 1 / fd.sqrt(4 * rate**2 + 4 * fd.dot(wind, wind) / h**2 + 144 * across**2 / h**4)
+    return fd.Function(fd.FunctionSpace(mesh, "DG", 0)).interpolate(tau)

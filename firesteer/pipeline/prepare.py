@@ -1,0 +1,93 @@
+"""The offline stage: from a scenario to a reduced model for each class of its wind."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import firedrake as fd
+from mpi4py import MPI
+from mpi4py.util import pkl5
+
+from firesteer.core.progress import task
+from firesteer.core.site import Wind
+from firesteer.io.prepared import Prepared
+from firesteer.io.scenario.schema import Scenario
+from firesteer.pipeline import cache
+from firesteer.pipeline.problem import Setting, SiteProblem
+from firesteer.pipeline.ranks import cached_together, from_first, partitions
+from firesteer.pipeline.series import SeriesProblem
+from firesteer.pipeline.wind import build_winds
+from firesteer.reduced.model import ReducedModel
+from firesteer.reduction.team import Team
+
+
+def prepare(scenario: Scenario, comm: Any = None) -> Prepared:
+    """Mesh the site, solve its winds and reduce the model. Each stage is cached, so a run can be resumed.
+
+    All ranks of ``comm``, by default the whole MPI run, call this together. The first gets the result, and the
+    others one without models.
+    """
+    comm = MPI.COMM_WORLD if comm is None else comm
+    seconds = dict.fromkeys(("mesh", "wind", "model", "variance"), 0.0)
+    with _timed(seconds, "mesh"):
+        setting = from_first(comm, lambda: Setting.of(scenario))
+    ensemble = fd.Ensemble(comm, partitions(setting, comm))
+    together, alone = Team(ensemble.comm, ensemble.ensemble_comm), Team(ensemble.comm)
+
+    if setting.series is not None:
+        models = [_reduce(setting, None, together, seconds)]
+    else:
+        with _timed(seconds, "wind"):
+            winds = build_winds(scenario, setting.site)
+        # Members take whole classes of wind while there is one for each, and share the sweeps of the rest.
+        whole = len(winds) - len(winds) % together.members.size
+        jobs = [(k, alone) for k in together.share(whole)] + [(k, together) for k in range(whole, len(winds))]
+        mine = {}
+        with task("Winds", len(jobs)) if len(winds) > 1 else nullcontext(lambda _: None) as advance:
+            for index, team in jobs:
+                with _timed(seconds, "wind"):
+                    wind = team.agreed(winds[index] if team.leads else None)
+                if model := _reduce(setting, wind, team, seconds):
+                    mine[index] = model
+                advance(1)
+        parts = [mine] if comm.size == 1 else pkl5.Intracomm(comm).gather(mine) or []
+        models = [model for _, model in sorted(item for part in parts for item in part.items())]
+    shared = [replace(model, site=setting.site, sensors=setting.sensors) for model in models if model]
+    return Prepared(
+        tuple(shared), scenario, setting.series.epoch if setting.series else scenario.source.time, seconds
+    )
+
+
+def _reduce(
+    setting: Setting, wind: Wind | None, team: Team, seconds: dict[str, float]
+) -> ReducedModel | None:
+    scenario = setting.scenario
+
+    def compute() -> ReducedModel | None:
+        with _timed(seconds, "model"):
+            problem = (
+                SeriesProblem(setting, team.space) if wind is None else SiteProblem(setting, wind, team.space)
+            )
+        return problem.prepare(team, partial(_timed, seconds))
+
+    inputs = (
+        setting.site,
+        setting.sensors,
+        setting.goals,
+        setting.series,
+        setting.warnings,
+        setting.prior,
+        wind,
+    )
+    tables = (scenario.wind, scenario.transport, scenario.source.kind, scenario.releases, scenario.reduction)
+    return cached_together(team, "model", cache.key(inputs, tables), compute)
+
+
+@contextmanager
+def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
+    start = time.perf_counter()
+    yield
+    seconds[stage] += time.perf_counter() - start

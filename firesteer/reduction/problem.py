@@ -1,0 +1,216 @@
+"""A model, a prior and sensors: everything that the offline stage works on."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from firesteer.adjoint.linearity import linear_dynamics
+from firesteer.adjoint.probes import Probes
+from firesteer.adjoint.recording import Recording
+from firesteer.adjoint.solvers import Solver, choose_algebra
+from firesteer.adjoint.vectors import entries, primal, state_from
+from firesteer.core.arrays import Array, Indices
+from firesteer.core.errors import InputError
+from firesteer.core.sensors import Readings, Sensors
+from firesteer.core.site import Site
+from firesteer.models.model import Model
+from firesteer.reduced.dynamics import Dynamics
+from firesteer.reduced.model import ReducedModel
+from firesteer.reduced.prior import Prior
+from firesteer.reduction.bilaplacian import BiLaplacian
+from firesteer.reduction.checks import DerivativeCheck, check_derivatives
+from firesteer.reduction.export import Reduction, reduced_goal
+from firesteer.reduction.goals import Quantity, functionals
+from firesteer.reduction.layout import Layout
+from firesteer.reduction.modes import solve_modes
+from firesteer.reduction.newton import Objective, minimise
+from firesteer.reduction.projection import project
+from firesteer.reduction.team import Team
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The most probable parameter, as a Firedrake ``Function``, and the work that it took."""
+
+    parameter: Any
+    newton_steps: int
+    hessian_actions: int
+
+
+class InverseProblem:
+    """Finding a ``model``'s parameter from ``sensors``, for the sake of some ``goals``.
+
+    A linear model with constant coefficients is taped as one block, unless ``stepwise`` is set. ``solver`` is
+    ``"direct"``, ``"iterative"`` or ``"auto"``. Wherever a parameter is asked for, it may be a ``Function``, a UFL
+    expression, a number, or an array in the order of the reduced model's vertices. All ranks of the model's mesh
+    call every method together.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        prior: BiLaplacian,
+        sensors: Sensors,
+        goals: Mapping[str, Quantity] | None = None,
+        *,
+        stepwise: bool = False,
+        solver: Solver = "auto",
+    ) -> None:
+        self.model, self.prior, self.sensors, self.goals = model, prior, sensors, dict(goals or {})
+        self._stepwise, self._algebra = stepwise, choose_algebra(model.space, solver)
+
+    @property
+    def is_one_block(self) -> bool:
+        """Whether the time loop is one block of the tape."""
+        return self._dynamics is not None
+
+    def function(self, parameter: Any) -> Any:
+        """A parameter as a Firedrake ``Function``."""
+        return primal(self.model.parameter_space, self._entries(parameter))
+
+    def values(self, parameter: Any) -> Array:
+        """A parameter as an array in the order of the reduced model's vertices."""
+        return self._layout.everywhere(self._entries(parameter))
+
+    def simulate(self, parameter: Any, seed: int | None = 0, *, noise_free: bool = False) -> Readings:
+        """What the sensors would read on the full model."""
+        table = self._clean_readings(self._entries(parameter))
+        if not noise_free:
+            table = table + self.sensors.noise * np.random.default_rng(seed).standard_normal(table.shape)
+        return self.sensors.readings(self.model.space.comm.bcast(table))
+
+    def estimate(
+        self,
+        readings: Readings,
+        reduced: ReducedModel | None = None,
+        *,
+        tolerance: float = 1e-8,
+        most_steps: int = 30,
+    ) -> Estimate:
+        """The most probable parameter on the full model, by Newton-CG.
+
+        The preconditioner is the posterior covariance of ``reduced``, if given, and otherwise the prior's.
+        """
+        if not len(readings):
+            raise InputError("there are no readings to estimate from")
+        times, row = np.unique(readings.times, return_inverse=True)
+        points, column = np.unique(readings.points, axis=0, return_inverse=True)
+        weights, totals = np.zeros((2, len(times), len(points)))
+        np.add.at(weights, (row, column.ravel()), readings.noise**-2)
+        np.add.at(totals, (row, column.ravel()), readings.values * readings.noise**-2)
+        data = np.divide(totals, weights, out=totals, where=weights > 0)
+        recording = self._record(self._probes_at(points), times, self._prior.mean)
+        objective = Objective(recording, data, weights, self._prior)
+        found = minimise(objective, self._preconditioner(reduced), tolerance, most_steps)
+        return Estimate(
+            primal(self.model.parameter_space, found.parameter), found.newton_steps, found.hessian_actions
+        )
+
+    def reduce(self, tolerance: float = 0.01, rank: int | None = None, *, at: Any = None) -> ReducedModel:
+        """The reduced model, with the eigenvalues above ``tolerance`` or the largest ``rank`` of them.
+
+        A nonlinear model is linearised ``at`` a parameter, by default the prior's mean. At the estimate, this
+        gives the Laplace approximation with the Gauss-Newton Hessian.
+        """
+        team = Team(self.model.space.comm)
+        return team.agreed(self._export(self._reduction(tolerance, team, at), tolerance, rank))
+
+    def check_derivatives(self, at: Any = None, seed: int = 0) -> DerivativeCheck:
+        """Test the tape's tangent, adjoint and Hessian actions ``at`` a parameter, by default the prior's mean."""
+        start = self._prior.mean if at is None else self._entries(at)
+        recording = self._record(self._probes, self.sensors.times, start)
+        return check_derivatives(recording, self._prior, start, np.random.default_rng(seed))
+
+    def _clean_readings(self, parameter: Array) -> Array:
+        return self._record(self._probes, self.sensors.times, parameter).readings
+
+    def _reduction(self, tolerance: float, team: Team, at: Any = None) -> Reduction:
+        if not tolerance > 0:
+            raise InputError("the tolerance must be greater than zero")
+        prior, step = self._prior, self.model.time_step
+        start = prior.mean if at is None else self._entries(at)
+        goals = functionals(self.goals, self.model, self._layout, self._record, start)
+        times, sampled = _time_grid(self.sensors.times, step, self._resolution())
+        recording = self._record(self._probes, times, start)
+        baseline = recording.readings + (0 if at is None else recording.tangent(prior.mean - start))
+        modes = solve_modes(project(recording, self.sensors.noise, prior, tolerance, team), sampled, team)
+        reduced = {
+            name: reduced_goal(goal, prior.mean - start, prior, modes, self._layout)
+            for name, goal in goals.items()
+        }
+        same_field = self.model.space == self.model.parameter_space and self.model.observe is Model.observe
+        dynamics = self._dynamics if same_field else None
+        return Reduction(
+            self._layout, team, self.sensors, prior, modes, reduced, times, baseline, step is None, dynamics
+        )
+
+    def _export(self, reduction: Reduction, tolerance: float, rank: int | None) -> ReducedModel | None:
+        plan = np.pad(self._layout.mesh.points, ((0, 0), (0, 1)))[:, :2]
+        site = Site(self._layout.mesh, (*plan.min(axis=0).tolist(), *plan.max(axis=0).tolist()))
+        reduced = reduction.export(site, tolerance, rank)
+        return reduced and replace(
+            reduced, kind="instantaneous" if self.model.initial is None else "continuous"
+        )
+
+    def _resolution(self) -> float:
+        """The longest interval (s) over which a reading may be interpolated."""
+        return 4 * (self.model.time_step or 0.0)
+
+    def _probes_at(self, points: Array) -> Probes:
+        return Probes.at(self.model, points)
+
+    def _record(self, probes: Probes, times: Array, start: Array) -> Recording:
+        return Recording(self.model, self._dynamics, probes, times, start)
+
+    def _entries(self, parameter: Any) -> Array:
+        if not isinstance(parameter, np.ndarray):
+            return entries(state_from(self.model.parameter_space, parameter))
+        if parameter.shape != (size := self.model.parameter_space.dim(),):
+            raise InputError(f"a parameter has {size} values, not an array of shape {parameter.shape}")
+        return np.asarray(parameter, float)[self._layout.vertices]
+
+    def _preconditioner(self, reduced: ReducedModel | None) -> Callable[[Array], Array]:
+        if reduced is None:
+            return self._prior.covariance
+        modes = reduced.modes[self._layout.vertices, : reduced.rank].astype(float)
+        # The modes are in single precision, so the reduction is bounded to keep the result positive definite.
+        values = np.minimum(reduced.eigenvalues[: reduced.rank], 1e5)
+        total = self.model.space.comm.allreduce
+        return lambda dual: (
+            self._prior.covariance(dual) - modes @ (values / (1 + values) * total(dual @ modes))
+        )
+
+    @cached_property
+    def _dynamics(self) -> Dynamics | None:
+        return None if self._stepwise else linear_dynamics(self.model, self._algebra)
+
+    @cached_property
+    def _prior(self) -> Prior:
+        return self.prior.assemble(self.model.parameter_space, self._algebra)
+
+    @cached_property
+    def _probes(self) -> Probes:
+        return self._probes_at(self.sensors.points)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self.model.parameter_space)
+
+
+def _time_grid(readings: Array, time_step: float | None, resolution: float) -> tuple[Array, Indices]:
+    """Times from 0 that hold the ``readings`` and lie about ``resolution`` apart or closer; and where those are."""
+    if time_step is None:
+        return readings, np.arange(len(readings))
+    knots = np.union1d([0.0], readings)
+    gaps = np.diff(knots)
+    spacing = max(time_step, min(resolution, np.median(gaps) if len(gaps) else math.inf))
+    parts = [
+        np.linspace(start, start + gap, math.ceil(gap / spacing - 1e-6), endpoint=False)
+        for start, gap in zip(knots, gaps, strict=False)
+    ]
+    times = np.concatenate([*parts, knots[-1:]])
+    return times, np.searchsorted(times, readings)

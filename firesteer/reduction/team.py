@@ -1,0 +1,68 @@
+"""The ranks that share one job: the parts of a partitioned mesh, times the members of an ensemble."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from firesteer.core.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Team:
+    """``space`` joins the parts of one mesh. ``members`` joins the ranks that hold the same part."""
+
+    space: Any
+    members: Any = field(default_factory=lambda: MPI.COMM_SELF)
+
+    @property
+    def leads(self) -> bool:
+        return self.space.rank == 0 and self.members.rank == 0
+
+    def share(self, count: int) -> range:
+        """This member's run of ``count`` equal tasks."""
+        rank, size = self.members.rank, self.members.size
+        return range(count * rank // size, count * (rank + 1) // size)
+
+    def panels(self, count: int, width: int) -> list[slice]:
+        """This member's share of ``count`` tasks, in slices of ``width``."""
+        mine = self.share(count)
+        return [slice(first, min(first + width, mine.stop)) for first in mine[::width]]
+
+    def over_space(self, partial: Array) -> Array:
+        """The sum over the parts of the mesh, in place."""
+        return _summed(self.space, partial)
+
+    def over_members(self, partial: Array) -> Array:
+        """The sum over the members, in place."""
+        return _summed(self.members, partial)
+
+    def joined(self, mine: list[Array], width: int, dtype: Any = float) -> Array:
+        """All members' blocks of rows, one below the other. ``mine`` is emptied as it is copied."""
+        counts = self.members.allgather(sum(len(block) for block in mine))
+        starts = np.cumsum([0, *counts])
+        rows = np.empty((starts[-1], width), dtype)
+        end = starts[self.members.rank + 1]
+        while mine:
+            block = mine.pop()
+            rows[end - len(block) : end] = block
+            end -= len(block)
+        if self.members.size > 1:
+            for member in range(self.members.size):
+                self.members.Bcast(rows[starts[member] : starts[member + 1]], root=member)
+        return rows
+
+    def agreed(self, value: Any) -> Any:
+        """The leader's ``value`` on every rank, so that rounding cannot send ranks different ways."""
+        for comm in (self.space, self.members):
+            if comm.size > 1:
+                value = comm.bcast(value)
+        return value
+
+
+def _summed(comm: Any, partial: Array) -> Array:
+    if comm.size > 1:
+        partial = np.ascontiguousarray(partial)
+        comm.Allreduce(MPI.IN_PLACE, partial)
+    return partial

@@ -1,0 +1,34 @@
+"""The summary of a prepared model."""
+
+from typing import Any
+
+from firesteer.io.prepared import Prepared
+
+
+def summarise(prepared: Prepared) -> dict[str, Any]:
+    """What ``prepare --json`` prints. With several winds, ``rank`` and ``eigenvalues`` are the most frequent one's."""
+    models = prepared.models
+    usual = max(models, key=lambda model: model.wind.frequency if model.wind else 1.0)
+    winds = [
+        {
+            "speed": model.wind.speed,
+            "direction": model.wind.direction,
+            "frequency": model.wind.frequency,
+            "model": model.wind.model,
+            "max_speed": model.wind.max_speed,
+            "rank": model.rank,
+        }
+        for model in models
+        if model.wind is not None
+    ]
+    return {
+        "vertices": len(usual.site.mesh.points),
+        "candidates": len(usual.sensors),
+        "rank": usual.rank,
+        "modes": len(usual.eigenvalues),
+        "eigenvalues": usual.eigenvalues[: usual.rank].tolist(),
+        "max_wind_speed": max((model.wind.max_speed for model in models if model.wind), default=None),
+        "winds": winds,
+        "seconds": dict(prepared.seconds),
+        "warnings": list(dict.fromkeys(warning for model in models for warning in model.warnings)),
+    }
