@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from firesteer.cli.ranks import is_first
 from firesteer.cli.streams import printable, results
 from firesteer.core.errors import InputError
+from firesteer.core.files import protect
 
 if TYPE_CHECKING:
     from firesteer.io.prepared import Prepared
+    from firesteer.io.scenario.schema import Scenario
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 ModelPath = Annotated[
@@ -21,48 +24,56 @@ ModelPath = Annotated[
 ]
 ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
 
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MODEL_SUFFIXES = {".h5", ".hdf5", ".model"}
 _MOST_THREADS = 8
 
 
 def is_model_file(path: Path) -> bool:
     """Whether ``path`` is meant as a model file, by its content or else its name, and not as a scenario."""
-    try:
-        with path.open("rb") as file:
-            start = file.read(len(_HDF5_SIGNATURE))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    return start == _HDF5_SIGNATURE or path.suffix.lower() in _MODEL_SUFFIXES
+    from firesteer.io import model_file
+
+    return path.suffix.lower() in _MODEL_SUFFIXES or model_file.is_model_file(path)
+
+
+def open_scenario(path: Path, outputs: Iterable[Path] = ()) -> "Scenario":
+    """Load a scenario, and refuse ``outputs`` that would overwrite it or a file that it names."""
+    from firesteer.io.scenario.loader import input_files, load_scenario
+
+    if is_model_file(path):
+        raise InputError(f"{path}: is a model file, and this command needs a scenario")
+    scenario = load_scenario(path)
+    protect([path, *input_files(scenario)], outputs)
+    return scenario
 
 
 def open_model(path: Path, outputs: Iterable[Path] = ()) -> "Prepared":
     """Load a model file, or prepare a scenario; first refuse ``outputs`` that would overwrite an input."""
-    from firesteer.core.files import protect
+    if not is_model_file(path):
+        return prepare_scenario(open_scenario(path, outputs))
+    from firesteer.io.model_file import load
 
-    if is_model_file(path):
-        from firesteer.io.model_file import load
+    protect([path], outputs)
+    _go_online()
+    return load(path)
 
-        protect([path], outputs)
-        prepared = load(path)
-    else:
-        from firesteer.io.scenario.loader import input_files, load_scenario
 
-        scenario = load_scenario(path)
-        protect([path, *input_files(scenario)], outputs)
+def prepare_scenario(scenario: "Scenario") -> "Prepared":
+    """Prepare the scenario's model. Of several MPI ranks, only the first returns."""
+    from firesteer.pipeline.prepare import prepare
 
-        from firesteer.pipeline.prepare import prepare
-
-        prepared = prepare(scenario)
-    use_threads()
+    prepared = prepare(scenario)
+    _go_online()
     return prepared
 
 
-def use_threads() -> None:
-    """Give dense algebra its threads from here on; Firedrake's stage runs on one.
+def _go_online() -> None:
+    """End all MPI ranks but the first, and give dense algebra its threads; Firedrake's stage had one.
 
     The count is ``FIRESTEER_THREADS``, else ``OPENBLAS_NUM_THREADS``, else the cores available, up to eight.
     """
+    if not is_first():
+        raise typer.Exit
+
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
     from threadpoolctl import threadpool_limits
 

@@ -11,11 +11,13 @@ from typing import Annotated
 
 import typer
 
+from firesteer.cli import ranks
 from firesteer.cli.bars import Bars, lines
 from firesteer.cli.streams import divert_compiled_output, only_results, printable
 from firesteer.core.errors import FiresteerError
 from firesteer.core.progress import showing
 
+_MAY_PREPARE = {"study", "prepare", "design", "infer", "steer"}
 _PDE_SIDE = {
     *("firedrake", "pyadjoint", "ufl", "pyop2", "petsc4py", "slepc4py", "mpi4py"),
     *("netgen", "ngsPETSc", "osmnx", "osmium"),
@@ -58,22 +60,24 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code. Without ``arguments``, it is the process's own command line."""
     if arguments is None:
-        arguments = sys.argv[1:]
+        # PETSc would take what it finds in sys.argv for options of its own.
+        arguments, sys.argv[1:] = sys.argv[1:], []
         os.environ["OMP_NUM_THREADS"] = "1"
         divert_compiled_output()
     try:
-        with (
-            showing(Bars() if sys.stderr.isatty() else lines),
-            only_results() if "--json" in arguments else nullcontext(),
-        ):
+        ranks.join()
+        if not ranks.is_first() and (not arguments or arguments[0] not in _MAY_PREPARE):
+            return 0
+        display = None if not ranks.is_first() else Bars() if sys.stderr.isatty() else lines
+        with showing(display), only_results() if "--json" in arguments else nullcontext():
             app(list(arguments), prog_name="firesteer")
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     except Exception as error:
         if os.environ.get("FIRESTEER_DEBUG"):
             traceback.print_exc()
-        print(printable(f"error: {_explain(error)}"), file=sys.stderr)
-        return error.exit_code if isinstance(error, FiresteerError) else 1
+        code = error.exit_code if isinstance(error, FiresteerError) else 1
+        return ranks.fail(printable(f"error: {_explain(error)}"), code)
     return 0
 
 
