@@ -10,9 +10,7 @@ from firesteer.cli.common import AsJson, ModelPath, emit, open_model
 
 def infer(
     model: ModelPath,
-    readings: Annotated[
-        Path, typer.Argument(metavar="READINGS", help="A table time,sensor,value or time,x,y,value.")
-    ],
+    readings: Annotated[Path, typer.Argument(metavar="READINGS", help="A table time,sensor,value or time,x,y,value.")],
     calibrate: Annotated[
         bool,
         typer.Option("--calibrate", help="Fit the prior's scale to the readings, for honest error bars."),

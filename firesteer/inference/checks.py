@@ -63,9 +63,7 @@ class _Residuals:
     @property
     def patterned(self) -> bool:
         """Whether successive residuals of an instrument agree more than noise does."""
-        products = np.concatenate(
-            [self.values[m[1:]] * self.values[m[:-1]] for m in self.instruments.members]
-        )
+        products = np.concatenate([self.values[m[1:]] * self.values[m[:-1]] for m in self.instruments.members])
         return bool(products.sum() > _STANDARD_SCORE * np.linalg.norm(products))
 
 
@@ -85,7 +83,7 @@ def check_fit(posterior: Posterior) -> Fit:
             + " with the rest, which fit well by themselves. Check the place, clock and calibration, "
             + "or repeat with "
             + " ".join(f"--exclude {name}" for name in suspects)
-            + "."
+            + ". A wrong wind can look the same."
         )
     elif left.uneven or left.patterned:
         warnings.append(
@@ -99,14 +97,10 @@ def check_fit(posterior: Posterior) -> Fit:
 def _residuals(observations: Observations) -> _Residuals:
     best = Posterior(observations, fit_scales(observations, noise=True))
     freedom = max(observations.instruments.freedom - best.resolution.sum(), 1e-9)
-    return _Residuals(
-        observations.instruments, observations.instruments.whiten(best.signal), freedom, best.scales
-    )
+    return _Residuals(observations.instruments, observations.instruments.whiten(best.signal), freedom, best.scales)
 
 
-def _blame(
-    observations: Observations, left: _Residuals
-) -> tuple[tuple[str, ...], Observations, _Residuals] | None:
+def _blame(observations: Observations, left: _Residuals) -> tuple[tuple[str, ...], Observations, _Residuals] | None:
     """The few instruments without which the others agree, if there are such."""
     suspects: list[str] = []
     for _ in range(min(_MOST_SUSPECTS, (len(left.excess) + 5) // 8)):
@@ -143,7 +137,7 @@ def _noise(left: _Residuals, used: Scales) -> list[str]:
 
 def _prior(observations: Observations, best: Scales, used: Scales) -> list[str]:
     ratio = best.prior / used.prior
-    if 0.1 < ratio < 1.5:
+    if 0.1 < ratio < 1.5 or used.prior != 1:
         return []
     if deviance(observations, Scales(used.prior, best.noise)) - deviance(observations, best) < _DEVIANCE:
         return []

@@ -134,9 +134,7 @@ def _deviations(release: Posterior | Sources, duals: Array, rng: np.random.Gener
         values = (release.ensemble @ duals).T
         return values - values.mean(axis=1, keepdims=True)
     variances, vectors = np.linalg.eigh(release.covariance(duals))
-    half = (vectors * np.sqrt(np.maximum(variances, 0))) @ rng.standard_normal(
-        (len(vectors), _HISTORY_DRAWS // 2)
-    )
+    half = (vectors * np.sqrt(np.maximum(variances, 0))) @ rng.standard_normal((len(vectors), _HISTORY_DRAWS // 2))
     return np.hstack([half, -half])
 
 
@@ -153,6 +151,4 @@ def _exposure(times: Array, histories: Array, limit: float) -> Exposure:
         low, high = histories[before, reached], histories[after, reached]
         share = (limit - low) / np.where(after > 0, high - low, 1.0)
         arrival = np.quantile(times[before] + share * (times[after] - times[before]), _LEVELS)
-    return Exposure(
-        times, history, probability, arrival, np.quantile(np.trapezoid(histories, times, axis=0), _LEVELS)
-    )
+    return Exposure(times, history, probability, arrival, np.quantile(np.trapezoid(histories, times, axis=0), _LEVELS))

@@ -43,8 +43,6 @@ def open_ground(site: Site, region: shapely.Geometry | None = None) -> shapely.G
 
 
 def _above(x: Array, y: Array, values: Array, level: float) -> shapely.Geometry:
-    points, offsets = contourpy.contour_generator(x, y, values, fill_type="OuterOffset").filled(
-        level, np.inf
-    )[:2]
+    points, offsets = contourpy.contour_generator(x, y, values, fill_type="OuterOffset").filled(level, np.inf)[:2]
     rings = [np.split(part, cuts[1:-1]) for part, cuts in zip(points, offsets, strict=True)]
     return shapely.union_all([shapely.Polygon(), *(shapely.Polygon(r[0], r[1:]).buffer(0) for r in rings)])

@@ -112,9 +112,7 @@ class Posterior:
     def goal(self, name: str) -> Estimate:
         """The estimate of one of the model's goals."""
         if name not in self.model.goals:
-            raise InputError(
-                f"there is no goal {name!r}; the model has: {', '.join(self.model.goals) or 'none'}"
-            )
+            raise InputError(f"there is no goal {name!r}; the model has: {', '.join(self.model.goals) or 'none'}")
         goal, spectrum = self.model.goals[name], self.observations.spectrum
         coefficients = np.concatenate([goal.coefficients, goal.dual @ self._basis.extra_modes])
         shares = spectrum.rotate(coefficients) ** 2

@@ -34,7 +34,10 @@ class Puffs:
         """A sparse matrix ``(puffs, vertices)`` whose rows each integrate to one."""
         mesh, centres = self.site.mesh, self.centres(puffs)
         distance, nearest = self._tree.query(centres)
-        widths, flatness = np.hypot(np.exp(puffs[:, 2:3]), self._blurs[nearest]), puffs[:, 3]
+        own = np.exp(puffs[:, 2])
+        widths = np.hypot(own[:, None], self._blurs[nearest])
+        # A sharp edge on coarse cells would jump from vertex to vertex, so flatness fades with the width.
+        flatness = 1 + (puffs[:, 3] - 1) * (own / widths.max(axis=1)) ** 2
         reach = widths.max(axis=1) * np.sqrt(2 * _EDGE ** (1 / flatness))
         near = self._tree.query_ball_point(centres, np.maximum(reach, 1.001 * distance), return_sorted=False)
         counts = np.fromiter(map(len, near), int, len(near))
@@ -51,9 +54,7 @@ class Puffs:
 
     def centres(self, puffs: Array) -> Array:
         """The places ``(puffs, d)``."""
-        return np.column_stack([puffs[:, :2], np.full(len(puffs), self.height)])[
-            :, : self.site.mesh.dimension
-        ]
+        return np.column_stack([puffs[:, :2], np.full(len(puffs), self.height)])[:, : self.site.mesh.dimension]
 
     def allowed(self, puffs: Array) -> Mask:
         """Which puffs have a width and flatness in range, and a centre within a cell of the open air."""

@@ -34,9 +34,7 @@ def pursue(search: Search, most: int) -> Solution:
         if grown is None:
             break
         left, gain = misfit(search, grown), current.cost - grown.cost
-        if gain < search.threshold * left.level and (
-            len(current) or gain < search.threshold * _scatter(left)
-        ):
+        if gain < search.threshold * left.level and (len(current) or gain < search.threshold * _scatter(left)):
             break
         current, doubts = grown, doubts + 1
         if len(grown) == 1 or gain > search.threshold * left.temperature(len(grown) - 1):
@@ -45,31 +43,41 @@ def pursue(search: Search, most: int) -> Solution:
 
 
 def alternatives(search: Search, solution: Solution) -> list[Solution]:
-    """``solution`` and the local minima that differ from it in one source, the best first."""
+    """``solution`` and the local minima that differ from it in one source or in time, the best first."""
     others = [rival for source in range(len(solution)) for rival in _rivals(search, solution, source)]
-    return sorted([solution, *others], key=lambda minimum: minimum.cost)
+    if search.timed and len(solution):
+        others += [_retimed(search, solution, time) for time in search.times()[2::5]]
+    distinct: list[Solution] = []
+    for minimum in sorted([solution, *others], key=lambda minimum: minimum.cost):
+        gaps = [np.abs((minimum.vector - other.vector) / search.units(other)).max() for other in distinct]
+        if minimum.strengths.all() and min(gaps, default=1.0) > 0.5:
+            distinct.append(minimum)
+    return distinct or [solution]
+
+
+def _retimed(search: Search, solution: Solution, time: float) -> Solution:
+    """The minimum reached from the puffs that, released at ``time``, look most like those of ``solution``."""
+    scans = [search.scan(seen, time) for seen in solution.seen]
+    return search.refine(search.solve(np.array([puffs[gains.argmax()] for puffs, gains in scans]), time))
 
 
 def _rivals(search: Search, solution: Solution, source: int) -> list[Solution]:
     residual = solution.residual + solution.strengths[source] * solution.seen[source]
     puffs, gains = search.scan(residual, solution.time)
     gains = np.where(gains > 0.7 * gains.max(), gains, 0) * _apart(search, puffs, solution.puffs[source])
-    found = [solution]
+    found = []
     for _ in range(_RIVALS):
         if not gains.any():
             break
         start = solution.puffs.copy()
         start[source] = puffs[np.argmax(gains)]
-        rival = search.refine(search.solve(start, solution.time))
+        found.append(search.refine(search.solve(start, solution.time)))
         gains *= _apart(search, puffs, start[source])
-        others = np.array([other.puffs[source] for other in found])
-        if rival.strengths.all() and _apart(search, others, rival.puffs[source], 1.0).all():
-            found.append(rival)
-    return found[1:]
+    return found
 
 
-def _apart(search: Search, puffs: Array, puff: Array, widths: float = _APART) -> Array:
-    return np.linalg.norm(puffs[:, :2] - puff[:2], axis=1) > widths * search.puffs.spread(puff[None])[0]
+def _apart(search: Search, puffs: Array, puff: Array) -> Array:
+    return np.linalg.norm(puffs[:, :2] - puff[:2], axis=1) > _APART * search.puffs.spread(puff[None])[0]
 
 
 def _scatter(left: Misfit) -> float:
@@ -95,13 +103,9 @@ def prune(search: Search, solution: Solution) -> Solution:
     while len(solution) > 1:
         left = misfit(search, solution)
         needs = search.threshold * np.array([left.temperature(k) for k in range(len(solution))])
-        without = [
-            search.solve(np.delete(solution.puffs, k, axis=0), solution.time) for k in range(len(needs))
-        ]
+        without = [search.solve(np.delete(solution.puffs, k, axis=0), solution.time) for k in range(len(needs))]
         weakest = int(
-            np.argmin(
-                [(other.cost - solution.cost) / need for other, need in zip(without, needs, strict=True)]
-            )
+            np.argmin([(other.cost - solution.cost) / need for other, need in zip(without, needs, strict=True)])
         )
         smaller = search.refine(without[weakest])
         if smaller.cost - solution.cost > needs[weakest] and solution.strengths.all():

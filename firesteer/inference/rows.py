@@ -164,9 +164,7 @@ def _compress(rows: Array) -> tuple[Array, Array]:
 
 def _mean_readings(model: ReducedModel, dynamics: Dynamics, probes: Any, times: Array) -> Array:
     values = np.zeros(len(times))
-    if any(
-        part is not None and part.any() for part in (model.prior.mean, dynamics.initial, dynamics.forcing)
-    ):
+    if any(part is not None and part.any() for part in (model.prior.mean, dynamics.initial, dynamics.forcing)):
         moments, moment = np.unique(times, return_inverse=True)
         for members, state in zip(groups(moment), dynamics.states(model.prior.mean, moments), strict=True):
             values[members] = probes[members] @ state
@@ -178,8 +176,6 @@ def _assemble(pieces: list[tuple[Indices, int, Array]], shape: tuple[int, int]) 
     if not pieces:
         return sparse.csr_array(shape)
     rows = np.concatenate([np.repeat(members, block.shape[1]) for members, _, block in pieces])
-    columns = np.concatenate(
-        [np.tile(first + np.arange(block.shape[1]), len(block)) for _, first, block in pieces]
-    )
+    columns = np.concatenate([np.tile(first + np.arange(block.shape[1]), len(block)) for _, first, block in pieces])
     values = np.concatenate([block.ravel() for _, _, block in pieces])
     return sparse.csr_array((values, (rows, columns)), shape=shape)

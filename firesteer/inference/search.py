@@ -118,9 +118,7 @@ class Search:
         moved = np.repeat(solution.puffs, PARAMETERS, axis=0)
         moved += np.tile(np.eye(PARAMETERS), (count, 1)) * steps[:-1, None]
         seen = self.sight.seen(self.signals(moved), np.full(len(moved), solution.time))
-        changes = (seen.reshape(count, PARAMETERS, -1) - solution.seen[:, None]) * solution.strengths[
-            :, None, None
-        ]
+        changes = (seen.reshape(count, PARAMETERS, -1) - solution.seen[:, None]) * solution.strengths[:, None, None]
         later = solution.seen
         if self.timed:
             later = self.sight.seen(self.signals(solution.puffs), np.full(count, solution.time + steps[-1]))

@@ -28,6 +28,8 @@ REGION_LEVEL = 0.95
 
 _GROSS_MISFIT = 9.0
 _REWEIGHTINGS = 3
+_LOST_SIGNAL = 25.0
+"""Modes are too few if the last tenth of them still carries this much signal, in squared noise."""
 _BLIND = 30.0
 """With no source found, a place is blind if a source there must be this many times stronger to be seen."""
 
@@ -122,7 +124,7 @@ def find_sources(
     background: Background = 0.0,
     unknown_time: bool = False,
     height: float = BREATHING_HEIGHT,
-    wind_error: float = 0.0,
+    wind_error: float = 5.0,
     most: int = 6,
     seed: int = 0,
 ) -> Sources:
@@ -156,11 +158,16 @@ def find_sources(
         left = misfit(search, minima[0])
         temperature = max(left.temperature(k) for k in range(len(solution)))
         draws = draw(search, minima, temperature, rng)
-    found = []
-    for index, signal in enumerate(left.signals / search.sight.instruments.readings.noise):
-        sensed = np.average(left.instruments.readings.points[:, :2], axis=0, weights=signal**2 + 1e-300)
-        places = _turned(draws.puffs[:, index, :2], sensed, np.radians(wind_error), rng)
-        found.append(_source(puffs, draws, index, places, float(np.linalg.norm(signal))))
+    found, readings = [], left.instruments.readings
+    angles = np.radians(wind_error) * rng.standard_normal(len(draws.times))
+    for index, signal in enumerate(left.signals / readings.noise):
+        # The most central draw lies in the open air and in a likely place, which the mean need not.
+        own = draws.puffs[:, index]
+        central = own[np.linalg.norm(own[:, None, :2] - own[None, ::16, :2], axis=2).sum(axis=1).argmin()]
+        place = puffs.centres(central[None])[0]
+        sensed = np.average(readings.points[:, :2], axis=0, weights=signal**2 + 1e-300)
+        draws.puffs[:, index] = _turned(puffs, own, sensed, angles)
+        found.append(_source(puffs, draws, index, place, float(np.linalg.norm(signal))))
     found.sort(key=lambda source: -source.strength)
     return Sources(tuple(found), draws, float(np.sqrt(level)), warnings, search, minima[0])
 
@@ -180,22 +187,21 @@ def _reweight(search: Search, solution: Solution) -> tuple[Search, Solution]:
     return search, solution
 
 
-def _turned(places: Array, pivot: Array, spread: float, rng: np.random.Generator) -> Array:
-    """An error in the wind's direction turns a source about the sensors that saw it."""
-    turned = ((places - pivot) @ [1, 1j]) * np.exp(1j * spread * rng.standard_normal(len(places)))
-    return pivot + np.column_stack([turned.real, turned.imag])
+def _turned(puffs: Puffs, draws: Array, pivot: Array, angles: Array) -> Array:
+    """An error in the wind's direction turns a source about the sensors that saw it, but not into a wall."""
+    offsets = ((draws[:, :2] - pivot) @ [1, 1j]) * np.exp(1j * angles)
+    turned = np.column_stack([pivot[0] + offsets.real, pivot[1] + offsets.imag, draws[:, 2:]])
+    return np.where(puffs.allowed(turned)[:, None], turned, draws)
 
 
-def _source(puffs: Puffs, draws: Draws, index: int, places: Array, signal: float) -> Source:
+def _source(puffs: Puffs, draws: Draws, index: int, place: Array, signal: float) -> Source:
     own, strengths = draws.puffs[:, index], draws.strengths[:, index]
-    # The most central draw lies in the open air and in a likely place, which the mean need not.
-    distances = np.linalg.norm(own[:, None, :2] - own[None, ::16, :2], axis=2).sum(axis=1)
     return Source(
-        place=puffs.centres(own[[np.argmin(distances)]])[0],
+        place=place,
         strength=float(np.median(strengths)),
         strength_interval=_interval(strengths),
         width=float(np.median(puffs.spread(own))),
-        region=credible_region(places, REGION_LEVEL),
+        region=credible_region(own[:, :2], REGION_LEVEL),
         signal=signal,
     )
 
@@ -218,14 +224,12 @@ def _warnings(search: Search, solution: Solution, level: float, most: int) -> tu
             "noise. Check the noise level, the background and the wind before calling the site clear."
         )
     if len(solution) == most > 1:
-        warnings.append(
-            f"The search stopped at {most} sources. There may be more, or one widespread release."
-        )
+        warnings.append(f"The search stopped at {most} sources. There may be more, or one widespread release.")
     model = search.sight.model
     if len(solution) and model.floor > 0:
         coefficients = solution.strengths @ (search.puffs.fields(solution.puffs) @ model.duals)
         energies = model.eigenvalues * coefficients**2
-        if energies[-max(len(energies) // 10, 1) :].sum() > max(25.0, 0.01 * energies.sum()):
+        if energies[-max(len(energies) // 10, 1) :].sum() > _LOST_SIGNAL:
             warnings.append(
                 f"The model holds too few modes ({len(energies)}) for sources this compact. Prepare it again "
                 "with a smaller [reduction] tolerance."

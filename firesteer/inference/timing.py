@@ -7,7 +7,7 @@ import numpy as np
 from firesteer.core.arrays import Array
 from firesteer.inference.observations import Instruments
 from firesteer.inference.puffs import Puffs
-from firesteer.inference.pursuit import pursue
+from firesteer.inference.pursuit import alternatives, pursue
 from firesteer.inference.search import Search, Solution
 from firesteer.inference.sight import UnknownTime
 from firesteer.reduced.model import ReducedModel
@@ -17,9 +17,7 @@ _MARGIN = 0.15
 _ROUNDS = 4
 
 
-def pursue_in_time(
-    model: ReducedModel, instruments: Instruments, puffs: Puffs, most: int
-) -> tuple[Search, Solution]:
+def pursue_in_time(model: ReducedModel, instruments: Instruments, puffs: Puffs, most: int) -> tuple[Search, Solution]:
     """Find sources that share one time of release.
 
     The model knows nothing past its horizon. So a first search settles the time roughly, and later ones use
@@ -31,9 +29,7 @@ def pursue_in_time(
 
     def narrowed(earliest: float, latest: float, until: float) -> Search:
         kept = readings.where((readings.times <= until) & (readings.times >= earliest - horizon))
-        sight = replace(
-            first, instruments=Instruments(kept, instruments.background), window=(earliest, latest)
-        )
+        sight = replace(first, instruments=Instruments(kept, instruments.background), window=(earliest, latest))
         return Search(sight, puffs)
 
     search = narrowed(*first.window, onset + horizon / 2)
@@ -41,7 +37,7 @@ def pursue_in_time(
     for _ in range(_ROUNDS if len(solution) else 0):
         middle = max(solution.time, onset - horizon + margin)
         search = narrowed(middle - margin, middle + margin, middle - margin + horizon)
-        solution = pursue(search, most)
+        solution = alternatives(search, pursue(search, most))[0]
         if len(solution) == 0 or abs(solution.time - middle) < margin / 2:
             break
     return search, solution

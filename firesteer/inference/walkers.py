@@ -27,9 +27,7 @@ class Draws:
 
 
 class _Walkers:
-    def __init__(
-        self, search: Search, starts: list[Solution], temperature: float, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, search: Search, starts: list[Solution], temperature: float, rng: np.random.Generator) -> None:
         self.search, self.temperature, self.rng = search, temperature, rng
         self.vectors = np.array([start.vector for start in starts])
         self.seen = np.array([start.seen for start in starts])
@@ -92,9 +90,7 @@ def draw(search: Search, minima: list[Solution], temperature: float, rng: np.ran
         if not settling and sweep % _KEPT_EVERY == 0:
             kept.append(np.hstack([walkers.vectors, walkers.strengths]))
     table = np.vstack(kept)
-    return Draws(
-        table[:, : size - 1].reshape(len(table), count, PARAMETERS), table[:, size:], table[:, size - 1]
-    )
+    return Draws(table[:, : size - 1].reshape(len(table), count, PARAMETERS), table[:, size:], table[:, size - 1])
 
 
 def _start(search: Search, minima: list[Solution], temperature: float, rng: np.random.Generator) -> _Walkers:

@@ -46,9 +46,7 @@ def nearest_wind(
     winds = [model.wind for model in models if model.wind is not None]
     if not winds:
         if speed is not None or direction is not None:
-            raise InputError(
-                "this model takes its wind from a series; leave out --wind-speed and --wind-direction"
-            )
+            raise InputError("this model takes its wind from a series; leave out --wind-speed and --wind-direction")
         return WindChoice(models[0], 0)
     if direction is None and len({round(wind.direction) % 360 for wind in winds}) > 1:
         listed = ", ".join(f"{value:g}°" for value in sorted({round(wind.direction, 1) for wind in winds}))

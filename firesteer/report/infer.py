@@ -53,9 +53,7 @@ def incident_map(incident: Incident) -> Picture:
         places = [source.place for source in sources.found]
         marks.append(draw_sensors(ax, places, "source, in its 95 % region", names=names, **star))
     _draw_wind(ax, incident)
-    figure.legend(
-        handles=[*marks[::-1], *keys[::-1]], loc="outside lower center", ncols=3, fontsize=8, frameon=False
-    )
+    figure.legend(handles=[*marks[::-1], *keys[::-1]], loc="outside lower center", ncols=3, fontsize=8, frameon=False)
     caption = "The source and the sensors."
     if (forecast := incident.forecast) is not None:
         until = f" at some time up to {moment(incident, forecast.until + incident.start)}" * incident.timed
@@ -67,9 +65,7 @@ def _view(incident: Incident) -> Box:
     """The area of interest, widened to show any source that lies outside it."""
     boxes = [incident.site.bounds]
     boxes += (
-        [source.region.buffer(source.width).bounds for source in incident.sources.found]
-        if incident.sources
-        else []
+        [source.region.buffer(source.width).bounds for source in incident.sources.found] if incident.sources else []
     )
     (x0, y0, _, _), (_, _, x1, y1) = np.min(boxes, axis=0), np.max(boxes, axis=0)
     return x0, y0, x1, y1
@@ -92,9 +88,7 @@ def _source_table(incident: Incident, sources: Sources) -> Grid:
     for index, source in enumerate(sources.found, 1):
         named = incident.site.position(source.place)
         place = [
-            f"{named[key]:.{digits}f}"
-            for key, digits in [("x", 1), ("y", 1), ("lat", 5), ("lon", 5)]
-            if key in named
+            f"{named[key]:.{digits}f}" for key, digits in [("x", 1), ("y", 1), ("lat", 5), ("lon", 5)] if key in named
         ]
         interval = span(*(units.factor * end for end in source.strength_interval))
         rows.append([index, *place, number(source.radius, 2), units.factor * source.strength, interval])
@@ -136,9 +130,7 @@ def _forecast(incident: Incident, forecast: Forecast) -> Section:
         figure, ax = chart_figure("Mean over each goal's region", "time (s)", label)
         for name, goal in forecast.goals.items():
             (line,) = ax.plot(goal.times + start, goal.history[1], label=plain(name))
-            ax.fill_between(
-                goal.times + start, *goal.history[::2], color=line.get_color(), alpha=0.25, linewidth=0
-            )
+            ax.fill_between(goal.times + start, *goal.history[::2], color=line.get_color(), alpha=0.25, linewidth=0)
         ax.axhline(forecast.limit, color="#59636d", linestyle="--", linewidth=1, label="limit")
         ax.legend(fontsize=8, frameon=False)
         pictures.append(Picture(figure, "Medians and 90 % intervals."))
@@ -163,9 +155,7 @@ def _estimate(incident: Incident, truth: Array | None) -> Section:
         pictures.append(Picture(figure, caption))
     figure, (ax,) = map_figure(site)
     share = incident.std**2 / estimate.prior_variance()
-    draw_field(
-        ax, site, share, "share of the prior's variance", title="Variance left", cmap="Blues", limits=(0, 1)
-    )
+    draw_field(ax, site, share, "share of the prior's variance", title="Variance left", cmap="Blues", limits=(0, 1))
     draw_sensors(ax, np.unique(estimate.observations.readings.points, axis=0), faint=True)
     pictures.append(Picture(figure, "Where it is dark, the readings say little about the release."))
 

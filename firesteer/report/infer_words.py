@@ -17,9 +17,7 @@ def lead(incident: Incident, forecasting: bool, wind: WindChoice | None = None) 
     """The answer first: the source, then the area at risk, then the goals."""
     if incident.sources is None:
         place, value = incident.peak
-        paragraphs = [
-            f"The estimated release is strongest at {position(incident, place)}, at {number(value)}."
-        ]
+        paragraphs = [f"The estimated release is strongest at {position(incident, place)}, at {number(value)}."]
         if not incident.estimate.detected:
             paragraphs = ["Nothing detected: noise alone explains the readings."]
     else:
@@ -28,9 +26,7 @@ def lead(incident: Incident, forecasting: bool, wind: WindChoice | None = None) 
         paragraphs.append(risk(incident, incident.forecast))
     goals = {name: incident.estimate.goal(name) for name in incident.model.goals}
     if goals:
-        listed = "; ".join(
-            f"{name} {number(goal.mean)} ± {number(goal.std, 2)}" for name, goal in goals.items()
-        )
+        listed = "; ".join(f"{name} {number(goal.mean)} ± {number(goal.std, 2)}" for name, goal in goals.items())
         paragraphs.append(f"Goals, with one standard deviation: {listed}.")
     if wind is not None and (used := wind.model.wind) is not None:
         paragraphs[-1] += (
@@ -90,17 +86,11 @@ def risk(incident: Incident, forecast: Forecast) -> str:
 def _arrival(incident: Incident, name: str, goal: Exposure) -> str:
     if goal.probability < POSSIBLE:
         return f"The mean over {name} very probably stays below that."
-    chance = (
-        "almost certainly" if goal.probability > 0.99 else f"with a chance of {100 * goal.probability:.0f} %"
-    )
+    chance = "almost certainly" if goal.probability > 0.99 else f"with a chance of {100 * goal.probability:.0f} %"
     if goal.arrival is None:
         return f"The mean over {name} passes it {chance}."
     early, middle, late = (moment(incident, time + incident.start) for time in goal.arrival)
-    when = (
-        "from the start"
-        if goal.arrival[2] == 0
-        else f"at {middle}" + f" ({early} to {late})" * (early != late)
-    )
+    when = "from the start" if goal.arrival[2] == 0 else f"at {middle}" + f" ({early} to {late})" * (early != late)
     return f"The mean over {name} passes it {chance}, {when}."
 
 
@@ -132,6 +122,4 @@ def _sources(incident: Incident, sources: Sources) -> str:
 
 
 def _area(square_metres: float) -> str:
-    return (
-        f"{number(square_metres / 1e4, 2)} ha" if square_metres >= 1e4 else f"{number(square_metres, 2)} m²"
-    )
+    return f"{number(square_metres / 1e4, 2)} ha" if square_metres >= 1e4 else f"{number(square_metres, 2)} m²"

@@ -77,9 +77,7 @@ def run_infer(
             ages = readings.times - start
             readings = replace(readings, times=ages).where((ages >= planned[0]) & (ages <= planned[-1]))
 
-    estimate = posterior(
-        model, readings, background=background, calibrate=calibrate, calibrate_noise=calibrate_noise
-    )
+    estimate = posterior(model, readings, background=background, calibrate=calibrate, calibrate_noise=calibrate_noise)
     incident = Incident(
         estimate=estimate,
         fit=check_fit(estimate),

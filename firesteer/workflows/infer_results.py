@@ -82,9 +82,7 @@ def write_files(incident: Incident, truth: Array | None, folder: Path) -> None:
             for number, source in enumerate(sources.found, 1)
         ]
         regions = [*(source.region for source in sources.found), sources.blind]
-        names = [{"kind": "credible region", "number": entry["number"]} for entry in entries] + [
-            {"kind": "blind"}
-        ]
+        names = [{"kind": "credible region", "number": entry["number"]} for entry in entries] + [{"kind": "blind"}]
     gis.write_points(folder / "sources.geojson", site, points, entries)
     gis.write_polygons(folder / "regions.geojson", site, regions, names)
     risk = np.zeros(len(incident.std)) if forecast is None else forecast.risk
@@ -130,11 +128,7 @@ def _outline(region: shapely.Geometry) -> dict[str, Any]:
 
 def _forecast(incident: Incident, forecast: Forecast) -> dict[str, Any]:
     def spread(triple: Array | None, shift: float = 0.0) -> dict[str, Any] | None:
-        return (
-            None
-            if triple is None
-            else {"median": triple[1] + shift, "interval": (triple[::2] + shift).tolist()}
-        )
+        return None if triple is None else {"median": triple[1] + shift, "interval": (triple[::2] + shift).tolist()}
 
     start, points = incident.start, incident.site.mesh.points
     return {

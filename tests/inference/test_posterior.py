@@ -1,53 +1,16 @@
 """The posterior against dense algebra on the full model."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
+from releases_for_tests import case, flight, full_rows, noisy, truncated
 from scipy.stats import multivariate_normal
 from toy import toy
 
 from firesteer.core.errors import InputError
 from firesteer.core.sensors import Readings
 from firesteer.inference.posterior import posterior
-
-
-@cache
-def case(kind="instantaneous"):
-    return toy(kind=kind)
-
-
-def truncated(model, count):
-    """The model as a file would hold it, with only its leading modes."""
-    modes = model.modes[:, :count]
-    return replace(
-        model,
-        eigenvalues=model.eigenvalues[:count],
-        floor=model.eigenvalues[count],
-        modes=modes,
-        duals=model.duals[:, :count],
-        responses=replace(model.responses, loadings=model.responses.loadings[:, :count]),
-        unseen_variance=(model.modes[:, count:] ** 2).sum(axis=1),
-        goals={name: replace(g, coefficients=g.coefficients[:count]) for name, g in model.goals.items()},
-    )
-
-
-def noisy(small, rng, scale=1.0, noise=1.0):
-    model = small.model
-    clean = small.forward @ (scale * model.prior.deviations(1, rng)[:, 0])
-    return model.sensors.readings(clean + noise * model.sensors.noise * rng.standard_normal(clean.shape))
-
-
-def full_rows(model, readings):
-    """Each reading's row of F, by running the full model forward from every vertex."""
-    probes = model.site.mesh.interpolation(readings.points)
-    moments = np.unique(readings.times)
-    rows = np.zeros(probes.shape)
-    for time, state in zip(moments, model.dynamics.states(np.eye(probes.shape[1]), moments), strict=True):
-        now = np.flatnonzero(readings.times == time)
-        rows[now] = probes[now] @ state
-    return rows
 
 
 def assert_dense(small, found, readings, *, levels=False, tolerance=1e-3):
@@ -69,13 +32,6 @@ def assert_dense(small, found, readings, *, levels=False, tolerance=1e-3):
         assert found.goal(name).mean == pytest.approx(goal.dual @ mean[:n], abs=10 * tolerance * exact**0.5)
     if levels:
         np.testing.assert_allclose(list(found.backgrounds.values()), mean[n:], atol=1e-5)
-
-
-def flight(rng, count=120):
-    times = np.linspace(0.1, 12, count)
-    points = np.column_stack([50 + 40 * np.cos(times / 2), 50 + 30 * np.sin(times / 2)])
-    values = 0.05 * np.sin(times) + 0.005 * rng.standard_normal(count)
-    return Readings(times, values, np.full(count, -1), points, np.full(count, 0.005), np.full(count, "drone"))
 
 
 def joined(*parts):
@@ -150,9 +106,7 @@ def test_calibration_maximises_the_dense_evidence():
     signal = rows @ np.linalg.solve(case().precision, rows.T)
 
     def evidence(prior, noise):
-        return multivariate_normal(cov=prior**2 * signal + (0.005 * noise) ** 2 * np.eye(304)).logpdf(
-            readings.values
-        )
+        return multivariate_normal(cov=prior**2 * signal + (0.005 * noise) ** 2 * np.eye(304)).logpdf(readings.values)
 
     scales = posterior(case().model, readings, calibrate_noise=True).scales
     assert (scales.prior, scales.noise) == pytest.approx((6, 2), rel=0.2)

@@ -38,7 +38,7 @@ class SourceTable(Table):
         None, description="The concentration, in the readings' unit, that marks the area at risk and arrival."
     )
     wind_error: float = Field(
-        0.0,
+        5.0,
         ge=0,
         le=45,
         description="The standard deviation (degrees) of the wind's direction; it widens credible regions.",

@@ -1,0 +1,57 @@
+"""Warnings when the readings contradict an assumption, and none when they do not."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from releases_for_tests import case, compact, noisy, read
+
+from firesteer.inference.checks import check_fit
+from firesteer.inference.posterior import posterior
+
+
+def warned(readings, **options):
+    return " ".join(check_fit(posterior(case().model, readings, **options)).warnings)
+
+
+def test_consistent_readings_raise_no_alarm():
+    rng = np.random.default_rng(0)
+    for trial in range(60):
+        readings = noisy(case(), rng, scale=trial % 3 > 0)
+        if trial % 2:
+            readings = readings.where(rng.random(len(readings)) < rng.uniform(0.1, 1))
+        assert not warned(readings, background="estimate" if trial % 5 == 0 else 0.0)
+
+
+def test_a_prior_that_is_too_narrow_or_too_wide():
+    rng = np.random.default_rng(1)
+    strong = noisy(case(), rng, scale=10)
+    assert "contradict the prior" in warned(strong)
+    assert not warned(strong, calibrate=True)
+    assert "wider than they need be" in warned(noisy(case(), rng, scale=0.06))
+
+
+def test_a_wrong_noise_level():
+    rng = np.random.default_rng(2)
+    rough = noisy(case(), rng, noise=3)
+    assert "--calibrate-noise" in warned(rough)
+    assert "prior" not in warned(rough)
+    assert not warned(rough, calibrate_noise=True)
+    assert "scatter only" in warned(noisy(case(), rng, noise=0.2))
+
+
+@pytest.mark.parametrize(
+    "fault", [lambda v: 2 * v, lambda v: v + 0.1, lambda v: v + 0.03 * np.sin(1e4 * np.arange(len(v)))]
+)
+def test_one_faulty_sensor_is_named(fault):
+    model = case().model
+    readings = read(case(), compact(model, (75, 20))[0], np.random.default_rng(3))
+    broken = replace(readings, values=np.where(readings.sensors == 6, fault(readings.values), readings.values))
+    fit = check_fit(posterior(model, broken, calibrate=True))
+    assert fit.suspects == ("S06",)
+    assert len(fit.warnings) == 1
+    assert "--exclude S06" in fit.warnings[0]
+
+
+def test_a_wrong_wind():
+    assert "in this wind" in warned(noisy(case(turn=60), np.random.default_rng(4)), calibrate=True)
