@@ -8,7 +8,7 @@ from firesteer.core.errors import InputError
 from firesteer.core.frame import LocalFrame
 from firesteer.core.progress import task
 from firesteer.core.site import Site
-from firesteer.io.places import _to_metres, to_region
+from firesteer.io.places import to_metres, to_region
 from firesteer.io.scenario.schema import Scenario
 from firesteer.io.scenario.site import SiteTable
 from firesteer.pipeline import cache
@@ -21,13 +21,11 @@ from firesteer.site.triangles import Refinement
 
 def build_site(scenario: Scenario) -> BuiltSite:
     """Read or mesh the scenario's site. The result is cached on the content of the map and the settings."""
-    table = scenario.site
-    if table.place is not None:
-        from firesteer.site.download import download_place
-
-        table = table.model_copy(update={"buildings": download_place(table.place), "place": None})
+    table = _downloaded(scenario.site)
     try:
-        built = cache.cached("site", cache.key(table), lambda: _build(table))
+        built = cache.cached(
+            "site", cache.key(table, sorted(table.model_fields_set if table.mesh else ())), lambda: _build(table)
+        )
     except InputError as error:
         if str(error).startswith("[site]"):
             raise InputError(f"{scenario.path}: {error}") from error
@@ -37,21 +35,38 @@ def build_site(scenario: Scenario) -> BuiltSite:
     return replace(built, site=replace(built.site, no_fly=shapely.union_all(zones))) if zones else built
 
 
+def read_footprints(table: SiteTable) -> Footprints:
+    """The buildings of a ``[site]`` that has ``buildings`` or ``place``."""
+    from firesteer.site.map_file import footprints_from_file
+
+    path = _downloaded(table).buildings
+    if path is None:
+        raise InputError("[site] needs buildings or place")
+    with task("Reading the buildings"):
+        return footprints_from_file(path, table.layer, table.crs)
+
+
+def _downloaded(table: SiteTable) -> SiteTable:
+    """The table with a file of buildings instead of a place."""
+    if table.place is None:
+        return table
+    from firesteer.site.download import download_place
+
+    return table.model_copy(update={"buildings": download_place(table.place), "place": None})
+
+
 def _build(table: SiteTable) -> BuiltSite:
     frame = LocalFrame(table.origin.lat, table.origin.lon) if table.origin else None
     if table.mesh is not None:
         return _ready(table, site_from_mesh(table.mesh, table.bounds, frame))
     footprints: Footprints | None = None
     if table.buildings is not None:
-        from firesteer.site.map_file import footprints_from_file
-
-        with task("Reading the buildings"):
-            footprints = footprints_from_file(table.buildings, table.layer, table.crs)
+        footprints = read_footprints(table)
         if frame is None and footprints.geographic:
             frame = footprints.middle()
     refine = []
     for disc in table.refine:
-        x, y = _to_metres(disc.centre, frame, "[site] refine")[:2].tolist()
+        x, y = to_metres(disc.centre, frame, "[site] refine")[:2].tolist()
         refine.append(Refinement((x, y), disc.cell_size, disc.radius))
     settings = {field.name: getattr(table, field.name) for field in fields(SiteSettings)}
     with task("Meshing"):
@@ -61,9 +76,7 @@ def _build(table: SiteTable) -> BuiltSite:
 def _ready(table: SiteTable, site: Site) -> BuiltSite:
     """A mesh from a file, checked against the keys that came with it."""
     if "dimensions" in table.model_fields_set and table.dimensions != site.mesh.dimension:
-        raise InputError(
-            f"[site] dimensions is {table.dimensions}, but {table.mesh} has {site.mesh.dimension}"
-        )
+        raise InputError(f"[site] dimensions is {table.dimensions}, but {table.mesh} has {site.mesh.dimension}")
     idle = sorted(table.model_fields_set - {"mesh", "origin", "bounds", "dimensions"})
     warnings = (f"[site] {', '.join(idle)} has no effect on a mesh read from a file.",) if idle else ()
     return BuiltSite(site, len(site.obstacles), (), warnings)

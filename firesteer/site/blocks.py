@@ -33,9 +33,7 @@ def merge_blocks(outlines: Sequence[shapely.Geometry], gap: float, courtyards: b
             return sorted(shapely.normalize(blocks), key=lambda block: block.bounds)
         blocks = _union([*blocks, *_patches(blocks, flaws, gap * (0.75 + attempt / 4))], courtyards)
     x, y = flaws[0]
-    raise ComputationError(
-        f"the buildings near ({x:.0f}, {y:.0f}) cannot be simplified; change [site] min_gap"
-    )
+    raise ComputationError(f"the buildings near ({x:.0f}, {y:.0f}) cannot be simplified; change [site] min_gap")
 
 
 def rings_of(block: shapely.Polygon) -> list[Array]:
@@ -63,11 +61,7 @@ def _tidy(block: shapely.Polygon, gap: float) -> shapely.Polygon:
     """The block with few corners. A small one is simplified less, so that it does not lose a side."""
     simple = shapely.simplify(block, min(gap / 4, block.area / block.length / 2))
     shell, *holes = (tidy_ring(ring, gap / 2) for ring in rings_of(simple))
-    return (
-        shapely.Polygon(shell, [hole for hole in holes if len(hole) > 2])
-        if len(shell) > 2
-        else shapely.Polygon()
-    )
+    return shapely.Polygon(shell, [hole for hole in holes if len(hole) > 2]) if len(shell) > 2 else shapely.Polygon()
 
 
 def _flaws(blocks: Sequence[shapely.Polygon], clearance: float) -> Array:
@@ -90,8 +84,5 @@ def _patches(blocks: Sequence[shapely.Polygon], flaws: Array, radius: float) -> 
     """For each flaw, the convex hull of what is built within ``radius``, which bridges a gap or a notch."""
     tree = shapely.STRtree(blocks)
     discs = shapely.buffer(shapely.points(flaws), radius, quad_segs=2)
-    near = [
-        shapely.GeometryCollection(list(disc.intersection(tree.geometries[tree.query(disc)])))
-        for disc in discs
-    ]
+    near = [shapely.GeometryCollection(list(disc.intersection(tree.geometries[tree.query(disc)]))) for disc in discs]
     return _offset(shapely.convex_hull(near), radius / 50)

@@ -56,12 +56,8 @@ def mesh_site(footprints: Footprints | None, settings: SiteSettings) -> BuiltSit
                 f"{unknown:,} of {len(stated):,} buildings state no usable height, and are taken to be "
                 f"{settings.default_height:g} m tall ([site] default_height)."
             )
-        heights = mean_heights(
-            blocks, footprints.outlines, np.nan_to_num(stated, nan=settings.default_height)
-        )
-        mesh, obstacles = _volume(
-            blocks, np.nan_to_num(heights, nan=settings.default_height), sizing, settings
-        )
+        heights = mean_heights(blocks, footprints.outlines, np.nan_to_num(stated, nan=settings.default_height))
+        mesh, obstacles = _volume(blocks, np.nan_to_num(heights, nan=settings.default_height), sizing, settings)
     site = Site(mesh, sizing.bounds, tuple(obstacles), frame)
     return BuiltSite(site, len(footprints.buildings), footprints.skipped, tuple(warnings))
 
@@ -126,9 +122,7 @@ def _check_size(sizing: Sizing, settings: SiteSettings, walls: Sequence[shapely.
     if sizing.refinements or settings.wall_cell:
         remedy += ", or coarsen refine and wall_cell"
     if settings.dimensions == 3:
-        vertices *= (
-            Layering(settings.ground_cell, settings.layer_growth, settings.top or _LOWEST_TOP).count + 1
-        )
+        vertices *= Layering(settings.ground_cell, settings.layer_growth, settings.top or _LOWEST_TOP).count + 1
         remedy += ", or raise ground_cell or layer_growth"
     check_limit(vertices, MAX_VERTICES, "vertices (an estimate)", remedy)
 
@@ -139,16 +133,12 @@ def _volume(
     tallest = float(heights.max(initial=0))
     top = settings.top or max(_LOWEST_TOP, 3 * tallest)
     if top < 1.2 * tallest:
-        raise InputError(
-            f"[site] top, {top:g} m, leaves no room for air over the tallest block, {tallest:.0f} m"
-        )
+        raise InputError(f"[site] top, {top:g} m, leaves no room for air over the tallest block, {tallest:.0f} m")
     areas = np.array([block.area for block in blocks])
     levels = Layering(settings.ground_cell, settings.layer_growth, top).levels(heights, areas)
     roofs = roof_levels(levels, heights)
     ground = triangulate(blocks, sizing, roofs=True)
-    triangle, block = shapely.STRtree(blocks).query(
-        shapely.points(ground.points[ground.cells].mean(axis=1)), "within"
-    )
+    triangle, block = shapely.STRtree(blocks).query(shapely.points(ground.points[ground.cells].mean(axis=1)), "within")
     floors = np.zeros(len(ground.cells), int)
     floors[triangle] = roofs[block]
     obstacles = [Obstacle(outline, float(levels[roof])) for outline, roof in zip(blocks, roofs, strict=True)]

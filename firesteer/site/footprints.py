@@ -84,9 +84,7 @@ class Footprints:
         return replace(self, buildings=project(self.buildings), parts=project(self.parts), geographic=False)
 
 
-def build_footprints(
-    source: str, features: Iterable[Footprint | Skipped], geographic: bool = True
-) -> Footprints:
+def build_footprints(source: str, features: Iterable[Footprint | Skipped], geographic: bool = True) -> Footprints:
     """Keep the features that stand in the wind, with their outlines repaired, and account for the others."""
     buildings: list[Footprint] = []
     parts: list[Footprint] = []

@@ -16,9 +16,7 @@ from firesteer.core.errors import InputError
 from firesteer.site.footprints import Footprint, Footprints, Skipped, build_footprints
 from firesteer.site.tags import Tags, is_structure
 
-_BUILDING_LAYER = re.compile(
-    "build|bldg|footprint|geb(ä|ae|a)ude|b[aâ]timent|edific|budov|pand", re.IGNORECASE
-)
+_BUILDING_LAYER = re.compile("build|bldg|footprint|geb(ä|ae|a)ude|b[aâ]timent|edific|budov|pand", re.IGNORECASE)
 _SET_CRS = 'set [site] crs, such as "EPSG:32633", or "local" for metres from the origin'
 
 
@@ -55,9 +53,7 @@ def footprints_from_layer(path: Path, layer: str | None = None, crs: str | None 
         tags = _tags({name: column[index] for name, column in zip(about["fields"], columns, strict=True)})
         features.append(Footprint(_name(index + 1, tags), outline or shapely.Polygon(), tags))
     if not (crs or about["crs"]):
-        raise InputError(
-            f"{path}: states no coordinate system (a Shapefile keeps it in a .prj file); {_SET_CRS}"
-        )
+        raise InputError(f"{path}: states no coordinate system (a Shapefile keeps it in a .prj file); {_SET_CRS}")
     return _build(str(path), features, crs or about["crs"])
 
 
@@ -73,15 +69,13 @@ def _choose_layer(path: Path, kinds: Mapping[str, str | None], wanted: str | Non
     for candidates in (exact, named, areas, spatial):
         if len(candidates) == 1:
             return candidates[0]
-    raise InputError(
-        f"{path}: which layer holds the buildings? Set [site] layer to one of: {', '.join(spatial)}"
-    )
+    raise InputError(f"{path}: which layer holds the buildings? Set [site] layer to one of: {', '.join(spatial)}")
 
 
 def _build(source: str, features: Sequence[Footprint], crs: str) -> Footprints:
     """Every feature is a building, unless the layer carries OpenStreetMap's tags and so says which are."""
     others: list[Skipped] = []
-    if any(is_structure(feature.tags) or {"@id", "highway"} & set(feature.tags) for feature in features):
+    if _carries_osm_tags(features):
         areas = [f for f in features if not is_structure(f.tags) and shapely.get_dimensions(f.outline) == 2]
         others = [Skipped(feature.name, "not tagged as a building") for feature in areas]
         features = [feature for feature in features if is_structure(feature.tags)]
@@ -92,6 +86,15 @@ def _build(source: str, features: Sequence[Footprint], crs: str) -> Footprints:
     return build_footprints(source, [*moved, *others])
 
 
+def _carries_osm_tags(features: Sequence[Footprint]) -> bool:
+    """A column called ``building`` is not enough: an estate's own map may keep names in it, with blanks."""
+    keys = {key for feature in features for key in feature.tags}
+    kinds = {feature.tags.get("building", "").lower() for feature in features}
+    typical = keys & {"@id", "osm_id", "osm_way_id", "man_made", "landuse", "leisure", "natural", "amenity"}
+    tagged = any(is_structure(feature.tags) for feature in features)
+    return bool("highway" in keys or kinds & {"yes", "no"} or (tagged and typical))
+
+
 def _in_degrees(source: str, outlines: Any, crs: str) -> Any:
     try:
         transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
@@ -99,9 +102,7 @@ def _in_degrees(source: str, outlines: Any, crs: str) -> Any:
         raise InputError(f"{source}: the coordinate system {crs[:60]!r} is not known; {_SET_CRS}") from error
     moved = shapely.transform(outlines, lambda xy: np.column_stack(transformer.transform(*xy.T)))
     given = shapely.get_coordinates(outlines)
-    wrong = ~(np.abs(shapely.get_coordinates(moved)) <= (360, 90)).all(axis=1) & np.isfinite(given).all(
-        axis=1
-    )
+    wrong = ~(np.abs(shapely.get_coordinates(moved)) <= (360, 90)).all(axis=1) & np.isfinite(given).all(axis=1)
     if wrong.any():
         x, y = given[wrong.argmax()]
         remedy = "longitude must come before latitude" if abs(x) <= 90 < abs(y) <= 180 else _SET_CRS

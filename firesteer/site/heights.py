@@ -29,9 +29,7 @@ def building_heights(footprints: Footprints, settings: SiteSettings) -> Array:
     return np.where(np.isnan(own), from_parts, own)
 
 
-def mean_heights(
-    areas: Sequence[shapely.Geometry], outlines: Sequence[shapely.Geometry], heights: Array
-) -> Array:
+def mean_heights(areas: Sequence[shapely.Geometry], outlines: Sequence[shapely.Geometry], heights: Array) -> Array:
     """For each of ``areas``, the mean of the known ``heights`` of the ``outlines`` on it, weighted by overlap."""
     known = np.isfinite(heights)
     tree, wanted = shapely.STRtree(np.array(outlines, object)[known]), np.array(areas, object)

@@ -50,9 +50,7 @@ def _text(path: Path, head: bytes) -> Iterator[str]:
     with opener(path, "rb") as file:
         piece = file.read(2**16)
         decoder = codecs.getincrementaldecoder(json.detect_encoding(piece))("replace")
-        if declared := re.match(
-            rb"<\?xml[^>]*encoding=.(iso-8859-[1-9]|windows-125[0-8])\b", piece, re.IGNORECASE
-        ):
+        if declared := re.match(rb"<\?xml[^>]*encoding=.(iso-8859-[1-9]|windows-125[0-8])\b", piece, re.IGNORECASE):
             decoder = codecs.getincrementaldecoder(declared[1].decode())("replace")
         while piece:
             check_limit(file.tell(), MAX_FILE_BYTES, f"unpacked bytes in {path}", _CUT)

@@ -48,9 +48,7 @@ def read_mesh(path: Path) -> Mesh:
     if unknown := sorted({block.type for block in blocks} - set(_SIMPLICES)) or not blocks:
         found = "no" if unknown is True else " and ".join(unknown)
         raise InputError(f"{path}: holds {found} cells; a mesh must be made of triangles or tetrahedra")
-    cells = np.vstack([block.data[:, nodes] for block in blocks for nodes in _SIMPLICES[block.type]]).astype(
-        int
-    )
+    cells = np.vstack([block.data[:, nodes] for block in blocks for nodes in _SIMPLICES[block.type]]).astype(int)
     if cells.min() < 0 or cells.max() >= len(stored.points):
         raise InputError(f"{path}: a cell refers to a vertex that the file does not hold")
     # Gmsh's older format repeats a cell for each physical group that it belongs to.
@@ -61,9 +59,7 @@ def read_mesh(path: Path) -> Mesh:
     if not np.isfinite(points).all():
         raise InputError(f"{path}: some coordinates are not finite numbers")
     if np.ptp(points[:, dimension:], axis=0).sum() > 1e-9 * np.ptp(points):
-        raise InputError(
-            f"{path}: holds a surface that is not level; give triangles in the x-y plane, or tetrahedra"
-        )
+        raise InputError(f"{path}: holds a surface that is not level; give triangles in the x-y plane, or tetrahedra")
     mesh = Mesh(np.ascontiguousarray(points[:, :dimension]), numbers.reshape(cells.shape))
     if (flat := mesh.volumes <= 1e-14 * mesh.diameters**dimension).any():
         raise InputError(f"{path}: the cell at {mesh.points[mesh.cells[flat.argmax(), 0]].tolist()} is flat")
@@ -77,18 +73,14 @@ def _read(path: Path) -> Any:
 
     readers = {".vtu": meshio.vtu.read, ".vtk": meshio.vtk.read, ".msh": meshio.gmsh.read}
     if path.suffix.lower() not in readers:
-        raise InputError(
-            f"{path}: a mesh must be a VTU (.vtu) or Gmsh (.msh) file; a map goes under `buildings`"
-        )
+        raise InputError(f"{path}: a mesh must be a VTU (.vtu) or Gmsh (.msh) file; a map goes under `buildings`")
     try:
         check_limit(path.stat().st_size, MAX_FILE_BYTES, f"bytes in {path}", "use a coarser mesh")
         return readers[path.suffix.lower()](str(path))
     except InputError:
         raise
     except Exception as error:  # meshio lets through whatever its parsers raise.
-        raise InputError(
-            f"{path}: cannot be read as a mesh: {str(error) or 'damaged or truncated'}"
-        ) from error
+        raise InputError(f"{path}: cannot be read as a mesh: {str(error) or 'damaged or truncated'}") from error
 
 
 def _plan(triangles: Array) -> list[shapely.Polygon]:

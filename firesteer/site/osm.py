@@ -75,9 +75,7 @@ class Elements:
 
         def lines(*roles: str) -> list[_Line | None]:
             ways = [way for way in members if way["type"] == "way" and way.get("role", "") in roles]
-            return [
-                self._line(way if way.get("geometry") else self.ways.get(int(way["ref"]), {})) for way in ways
-            ]
+            return [self._line(way if way.get("geometry") else self.ways.get(int(way["ref"]), {})) for way in ways]
 
         if tags.get("type") == "building":
             drawn = [member for member in members if member.get("role") in ("outline", "part")]
@@ -99,9 +97,7 @@ def footprints_from_overpass(response: Mapping[str, Any], source: str) -> Footpr
         try:
             elements.add(element)
         except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise InputError(
-                f"{source}: element {index} is not a valid node, way or relation: {error}"
-            ) from error
+            raise InputError(f"{source}: element {index} is not a valid node, way or relation: {error}") from error
     try:
         return elements.footprints(source)
     except InputError:
@@ -113,9 +109,7 @@ def footprints_from_overpass(response: Mapping[str, Any], source: str) -> Footpr
 def check_remark(remark: str | None, source: str) -> None:
     """Overpass reports a timeout in a remark, after whatever it had found by then."""
     if remark:
-        raise InputError(
-            f"{source}: is incomplete, for Overpass remarked {remark.strip()!r}; export it again"
-        )
+        raise InputError(f"{source}: is incomplete, for Overpass remarked {remark.strip()!r}; export it again")
 
 
 def _position(point: Element) -> tuple[float, float]:

@@ -20,17 +20,11 @@ def footprints_from_xml(text: Iterable[str], source: str) -> Footprints:
     for item in _children(text, source):
         if item.tag == "remark":
             check_remark(item.text, source)
-        elif (
-            item.tag in _KINDS.values() and item.get("action") != "delete" and item.get("visible") != "false"
-        ):
+        elif item.tag in _KINDS.values() and item.get("action") != "delete" and item.get("visible") != "false":
             try:
                 elements.add(_from_xml(item))
             except (KeyError, ValueError) as error:
-                cause = (
-                    f"lacks the attribute {error}"
-                    if isinstance(error, KeyError)
-                    else f"is not valid: {error}"
-                )
+                cause = f"lacks the attribute {error}" if isinstance(error, KeyError) else f"is not valid: {error}"
                 raise InputError(f"{source}: {item.tag} {item.get('id', 'without an id')} {cause}") from error
     return elements.footprints(source)
 
@@ -48,19 +42,13 @@ def footprints_from_pbf(path: Path) -> Footprints:
 
     elements = Elements()
     try:
-        for item in scan(
-            osmium.osm.NODE | osmium.osm.WAY | osmium.osm.RELATION, osmium.filter.KeyFilter(*_KEYS)
-        ):
+        for item in scan(osmium.osm.NODE | osmium.osm.WAY | osmium.osm.RELATION, osmium.filter.KeyFilter(*_KEYS)):
             if is_structure(dict(item.tags)):
                 elements.add(_from_pbf(item))
-        members = [
-            member for element in elements.structures.values() for member in element.get("members", [])
-        ]
+        members = [member for element in elements.structures.values() for member in element.get("members", [])]
         for item in scan(osmium.osm.WAY, having({way["ref"] for way in members if way["type"] == "way"})):
             elements.add(_from_pbf(item))
-        for item in scan(
-            osmium.osm.NODE, having({n for way in elements.ways.values() for n in way["nodes"]})
-        ):
+        for item in scan(osmium.osm.NODE, having({n for way in elements.ways.values() for n in way["nodes"]})):
             if item.location.valid():
                 elements.nodes[item.id] = (item.lon, item.lat)
     except (RuntimeError, ValueError) as error:

@@ -43,9 +43,7 @@ def _collapse(ring: Array, shortest: float) -> Array:
         if np.linalg.norm(meeting - middle) < shortest:
             options.append(meeting)
     points = np.array(options)
-    swept = sum(
-        np.abs(_cross(b - a, points - a)) for a, b in ((before, first), (first, second), (second, after))
-    )
+    swept = sum(np.abs(_cross(b - a, points - a)) for a, b in ((before, first), (first, second), (second, after)))
     return np.vstack([before, points[np.argmin(swept)], ring[3:]])
 
 

@@ -56,9 +56,7 @@ def why_no_obstacle(tags: Tags) -> str | None:
     # A negative layer alone is also used for ordinary buildings under a bridge; those have storeys.
     below = tags.get("layer", "").startswith("-") or "building:levels:underground" in tags
     storeys = length(tags.get("building:levels", ""))
-    sunk = storeys == 0 or (
-        storeys is None and "height" not in tags and tags.get("layer", "").startswith("-")
-    )
+    sunk = storeys == 0 or (storeys is None and "height" not in tags and tags.get("layer", "").startswith("-"))
     if "underground" in (kind, tags.get("location")) or (below and sunk):
         return "underground"
     raised = (length(tags.get("min_height", "")) or 0) >= _HEADROOM

@@ -64,6 +64,8 @@ def triangulate(blocks: Sequence[shapely.Polygon], sizing: Sizing, roofs: bool =
     cells are made smaller and the ground is meshed again.
     """
     targets = _size_targets(sizing)
+    if blocks:
+        targets = np.vstack([targets, _street_targets(blocks, sizing)])
     for _ in range(_ATTEMPTS):
         mesh = _netgen(blocks, sizing, targets, roofs)
         corners = mesh.points[mesh.cells]
@@ -88,9 +90,7 @@ def _size_targets(sizing: Sizing) -> Array:
     """Rows ``(x, y, size)`` that cover the bounds and each refinement."""
 
     def lattice(box: Box, size: float) -> Array:
-        x, y = (
-            np.linspace(low, high, math.ceil((high - low) / size) + 1) for low, high in (box[::2], box[1::2])
-        )
+        x, y = (np.linspace(low, high, math.ceil((high - low) / size) + 1) for low, high in (box[::2], box[1::2]))
         return np.stack(np.meshgrid(x, y, [size]), axis=-1).reshape(-1, 3)
 
     targets = [lattice(sizing.bounds, sizing.cell_size)]
@@ -101,6 +101,25 @@ def _size_targets(sizing: Sizing) -> Array:
         targets += [square[inside], np.array([[x, y, disc.cell_size]])]
     rows = np.vstack(targets)
     return rows[shapely.intersects_xy(shapely.box(*sizing.extent), rows[:, :2])]
+
+
+def _street_targets(blocks: Sequence[shapely.Polygon], sizing: Sizing) -> Array:
+    """Rows ``(x, y, size)`` along the middle of streets so narrow that one cell would span them.
+
+    The wind is zero at walls, so it is lost in a street without vertices of its own.
+    """
+    rings = [ring for block in blocks for ring in rings_of(block.segmentize(sizing.wall_cell / 2))]
+    starts, ends = np.concatenate(rings), np.concatenate([np.roll(ring, -1, axis=0) for ring in rings])
+    outward = (ends - starts)[:, ::-1] * [1, -1] / np.linalg.norm(ends - starts, axis=1, keepdims=True)
+    feet = (starts + ends) / 2 + 1e-6 * outward
+    rays = shapely.linestrings(np.stack([feet, feet + 1.5 * sizing.wall_cell * outward], axis=1))
+    walls = shapely.STRtree(shapely.linestrings(np.stack([starts, ends], axis=1)))
+    ray, wall = walls.query(rays, "intersects")
+    facing = (outward[ray] * outward[wall]).sum(axis=1) < -0.5
+    ray, wall = ray[facing], wall[facing]
+    widths = shapely.distance(shapely.points(feet[ray]), walls.geometries[wall])
+    sizes = np.maximum(0.65 * widths, sizing.wall_cell / 3)
+    return np.column_stack([feet[ray] + outward[ray] * widths[:, None] / 2, sizes])
 
 
 def _netgen(blocks: Sequence[shapely.Polygon], sizing: Sizing, targets: Array, roofs: bool) -> Mesh:

@@ -12,9 +12,7 @@ class RefineTable(Table):
 
     centre: Position = Field(description="The centre of the disc.")
     cell_size: Positive = Field(description="The length of a cell's edge in the disc (m).")
-    radius: NonNegative = Field(
-        0.0, description="The radius of the disc (m). Cells grow gradually beyond it."
-    )
+    radius: NonNegative = Field(0.0, description="The radius of the disc (m). Cells grow gradually beyond it.")
 
 
 class SiteTable(Table):
@@ -26,9 +24,7 @@ class SiteTable(Table):
     place: str | None = Field(
         None, min_length=1, description="A place name or address, whose buildings come from OpenStreetMap."
     )
-    mesh: File | None = Field(
-        None, description="A ready mesh of triangles or tetrahedra (VTU or Gmsh), in metres."
-    )
+    mesh: File | None = Field(None, description="A ready mesh of triangles or tetrahedra (VTU or Gmsh), in metres.")
     origin: LatLon | None = Field(
         None, description="The place where x and y are zero. Default: the middle of the buildings."
     )
@@ -63,9 +59,7 @@ class SiteTable(Table):
         description='The coordinate system of a GIS file that states none or a wrong one, such as `"EPSG:25832"`; '
         '`"local"` for metres east and north of the origin.',
     )
-    dimensions: Literal[2, 3] = Field(
-        2, description="With 2 every building is an endless wall; with 3 it has a roof."
-    )
+    dimensions: Literal[2, 3] = Field(2, description="With 2 every building is an endless wall; with 3 it has a roof.")
     height_column: str | None = Field(
         None,
         description="The column or tag with buildings' heights, in metres unless a value names its unit.",
@@ -73,9 +67,7 @@ class SiteTable(Table):
     default_height: Positive = Field(8.0, description="The height of a building that states none (m).")
     level_height: Positive = Field(3.0, description="The height of one of `building:levels` (m).")
     ground_cell: Positive = Field(1.5, description="The thickness of the lowest layer of cells in 3D (m).")
-    layer_growth: float = Field(
-        1.4, ge=1, le=3, description="How much thicker each layer is than the one below."
-    )
+    layer_growth: float = Field(1.4, ge=1, le=3, description="How much thicker each layer is than the one below.")
     top: Positive | None = Field(
         None,
         description="The height of the mesh in 3D (m). Default: three times the tallest block, at least 100 m.",
