@@ -14,9 +14,7 @@ def design(
     model: ModelPath,
     goal: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME[=WEIGHT]", help="A goal; repeat it for several. Default: see --criterion."
-        ),
+        typer.Option(metavar="NAME[=WEIGHT]", help="A goal; repeat it for several. Default: see --criterion."),
     ] = None,
     budget: Annotated[
         int | None, typer.Option(metavar="K", help="Place K new sensors, and prove how good they are.")
@@ -32,9 +30,7 @@ def design(
     ] = None,
     threshold: Annotated[
         float | None,
-        typer.Option(
-            metavar="SHARE", help="With --alpha: the least weight kept, as a share of the largest (0.2)."
-        ),
+        typer.Option(metavar="SHARE", help="With --alpha: the least weight kept, as a share of the largest (0.2)."),
     ] = None,
     criterion: Annotated[
         str | None,
@@ -58,9 +54,7 @@ def design(
     gap: Annotated[
         float | None, typer.Option(metavar="SHARE", help="End the search once proved this close (0.0001).")
     ] = None,
-    curve: Annotated[
-        int | None, typer.Option(metavar="N", help="Also give the variance for up to N sensors.")
-    ] = None,
+    curve: Annotated[int | None, typer.Option(metavar="N", help="Also give the variance for up to N sensors.")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write a report, and the layout as CSV and GeoJSON.")
     ] = None,
@@ -91,10 +85,7 @@ def design(
     lines = list(outcome.lead)
     if curve is not None:
         lines += ["", "sensors    variance  lower bound"]
-        lines += [
-            f"{p['sensors']:7d} {p['variance']:11.5g} {p['lower_bound']:12.5g}"
-            for p in outcome.summary["curve"]
-        ]
+        lines += [f"{p['sensors']:7d} {p['variance']:11.5g} {p['lower_bound']:12.5g}" for p in outcome.summary["curve"]]
     if out is not None:
         lines.append(f"Report: {outcome.save(out, 'Sensor layout')}")
     emit(outcome.summary, as_json, lines)

@@ -82,9 +82,7 @@ class Belief:
         if not self._few:
             half = self._solve(np.add.reduceat(self.information.rows[rows] * loads[:, None], starts).T)
             return half.T @ half
-        summed = np.add.reduceat(
-            self.information.gram(rows, np.r_[self._rows, rows]) * loads[:, None], starts
-        )
+        summed = np.add.reduceat(self.information.gram(rows, np.r_[self._rows, rows]) * loads[:, None], starts)
         half = self._solve(self._roots * summed[:, : len(self._rows)].T)
         return np.add.reduceat(summed[:, len(self._rows) :] * loads, starts, axis=1) - half.T @ half
 

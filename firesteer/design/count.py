@@ -45,18 +45,14 @@ def variance_curve(
         now = time.monotonic()
         share = (deadline - now) / (len(counts) - done)
         limit = replace(budget, count=count, money=math.inf)
-        value, layout = exchange(
-            objective, limit, greedy(objective, limit, layout, deadline), now + share / 2
-        )
+        value, layout = exchange(objective, limit, greedy(objective, limit, layout, deadline), now + share / 2)
         if count == size and objective.value(known) < value:
             value, layout = objective.value(known), known
         lows = [floor, bound if count <= size else -math.inf]
         if share > 0 and objective.criteria[0].submodular:
             lows.append(diminishing_bound(objective, limit, installed, free).value)
         elif share > 0:
-            lows.append(
-                relaxed_bound(objective, limit, installed, free, 1.0 * layout[free], now + share).value
-            )
+            lows.append(relaxed_bound(objective, limit, installed, free, 1.0 * layout[free], now + share).value)
         values.append(value)
         bounds.append(min(max(lows), value))
     falling = np.maximum.accumulate(bounds[::-1])[::-1].tolist()

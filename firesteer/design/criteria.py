@@ -86,9 +86,7 @@ class SummedVariance(Criterion):
     def _changes(self, belief: Belief, candidates: Indices, innovations: Array) -> Array:
         if self.targets.coefficients.shape[1] >= innovations.shape[1]:
             return -np.einsum("sii->s", np.linalg.solve(innovations, self._bearings(belief, candidates)))
-        residuals = self.information.stack(
-            candidates, belief.residuals(self.information.locate(candidates)[0])
-        )
+        residuals = self.information.stack(candidates, belief.residuals(self.information.locate(candidates)[0]))
         return -np.einsum("sij,sij->s", residuals, np.linalg.solve(innovations, residuals))
 
 

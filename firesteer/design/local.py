@@ -35,9 +35,7 @@ def greedy_steps(
         yield layout
 
 
-def greedy(
-    objective: Objective, budget: Budget, start: Mask, deadline: float, *, thrifty: bool = True
-) -> Mask:
+def greedy(objective: Objective, budget: Budget, start: Mask, deadline: float, *, thrifty: bool = True) -> Mask:
     """``start``, filled greedily."""
     return [start, *greedy_steps(objective, budget, start, deadline, thrifty=thrifty)][-1]
 

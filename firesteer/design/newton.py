@@ -30,9 +30,7 @@ class Step:
 class Point:
     """``weights``, with the worst cases' ``values`` and their ``slopes`` for the ``free`` candidates."""
 
-    def __init__(
-        self, objective: Objective, weights: Array, free: Indices, cases: list[Case] | None = None
-    ) -> None:
+    def __init__(self, objective: Objective, weights: Array, free: Indices, cases: list[Case] | None = None) -> None:
         self.objective, self.weights, self.free = objective, weights, free
         self.cases = (cases or objective.cases(weights))[:CASES]
         self.values = np.array([case.value for case in self.cases])

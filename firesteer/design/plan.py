@@ -68,9 +68,7 @@ def plan_by_penalty(
     """The paper's design: ℓ1 weights at ``alpha`` a unit of cost, then the ``threshold``."""
     budget = _budget(sensors)
     deadline = time.monotonic() + max(time_limit, FIRST_LAYOUT_SECONDS)
-    found = sparse_weights(
-        objective, alpha * sensors.cost, budget.installed, budget.allowed, deadline=deadline
-    )
+    found = sparse_weights(objective, alpha * sensors.cost, budget.installed, budget.allowed, deadline=deadline)
     layout = above_threshold(found.weights, budget.installed, threshold)
     warnings = []
     if not found.converged:
@@ -79,9 +77,7 @@ def plan_by_penalty(
     if not (layout & ~budget.installed).any():
         warnings.append(f"No new sensor is worth a penalty of {alpha:g}; lower alpha, or give a budget.")
     value, floor = objective.value(layout), _floor(objective, budget)
-    return Plan(
-        objective, budget, layout, value, floor, found.weights, found.objective, warnings=tuple(warnings)
-    )
+    return Plan(objective, budget, layout, value, floor, found.weights, found.objective, warnings=tuple(warnings))
 
 
 def plan_by_budget(
@@ -107,15 +103,11 @@ def plan_by_budget(
     if count == 0 and not budget.installed.any():
         raise InputError("the budget must be at least 1 where no sensor is installed")
     if money is not None and count != 0 and free.any() and not len(budget.affordable(budget.installed)):
-        raise InputError(
-            f"{money:g} buys no sensor: the cheapest candidate costs {sensors.cost[free].min():g}"
-        )
+        raise InputError(f"{money:g} buys no sensor: the cheapest candidate costs {sensors.cost[free].min():g}")
     return _proved(objective, budget, best_layout(objective, budget, time_limit, gap))
 
 
-def plan_by_accuracy(
-    objective: Objective, sensors: Sensors, std: float, time_limit: float, gap: float
-) -> Plan:
+def plan_by_accuracy(objective: Objective, sensors: Sensors, std: float, time_limit: float, gap: float) -> Plan:
     """The fewest new sensors that leave a standard deviation of at most ``std``."""
     proof, needed = fewest_sensors(objective, _budget(sensors), std * std, time_limit, gap)
     budget = replace(_budget(sensors), count=int((proof.layout & ~sensors.installed).sum()))

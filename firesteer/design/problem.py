@@ -38,9 +38,7 @@ def design_objective(
         ranks.append(model.rank)
     if criterion == "d" and not goals:
         criteria = [ReleaseEntropy(each.information, max(*ranks, 1)) for each in criteria]
-    objective = Objective(
-        criteria, (np.array(frequencies) / sum(frequencies)).tolist(), worst_wind, survive_loss
-    )
+    objective = Objective(criteria, (np.array(frequencies) / sum(frequencies)).tolist(), worst_wind, survive_loss)
     if not objective.variance(objective.prior) > 0:
         raise InputError("the goal does not depend on the release, so no sensor can help; check its region")
     return objective
@@ -65,16 +63,12 @@ def layout_variance(
     return objective.variance(objective.value(np.array([name in chosen for name in known])))
 
 
-def _criterion(
-    model: ReducedModel, information: Information, goals: Mapping[str, float], kind: str
-) -> Criterion:
+def _criterion(model: ReducedModel, information: Information, goals: Mapping[str, float], kind: str) -> Criterion:
     if not goals and kind == "d":
         return ReleaseEntropy(information, max(model.rank, 1))
     if not goals:
         volumes = model.site.mesh.weights
-        return SummedVariance(
-            information, _mass_factor(model.modes, volumes), float(volumes @ model.unseen_variance)
-        )
+        return SummedVariance(information, _mass_factor(model.modes, volumes), float(volumes @ model.unseen_variance))
     chosen = [model.goals[name] for name in goals]
     targets = np.column_stack([goal.coefficients for goal in chosen]).astype(float)
     if kind != "d":

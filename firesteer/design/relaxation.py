@@ -39,9 +39,7 @@ def diminishing_bound(objective: Objective, budget: Budget, layout: Mask, free: 
     for value, changes in planes:
         drop, reduced = budget.steepest(layout, free, changes)
         low = value + drop
-        bounds.append(
-            Bound(low, low + reduced.clip(0), low - reduced.clip(None, 0), 1.0 * (reduced <= 0), -changes)
-        )
+        bounds.append(Bound(low, low + reduced.clip(0), low - reduced.clip(None, 0), 1.0 * (reduced <= 0), -changes))
     return max(bounds, key=lambda bound: bound.value)
 
 
@@ -93,6 +91,4 @@ def relaxed_bound(
         settles(shares := point.guess_shares())
     converged = bool(point.value - lows[0] < 0.02 * objective.scale(point.value))
     if_in, if_out = np.split(lows[1:], 2)
-    return Bound(
-        float(lows[0]), if_in, if_out, point.current, -(shares @ point.slopes) * point.current, converged
-    )
+    return Bound(float(lows[0]), if_in, if_out, point.current, -(shares @ point.slopes) * point.current, converged)

@@ -48,12 +48,8 @@ def _layout(model: ReducedModel, summary: Mapping[str, Any]) -> Section:
         rows = [[w["direction"], w["speed"], 100 * w["frequency"], w["variance"]] for w in winds]
         tables.append(Grid(["From (°)", "Speed (m/s)", "Share (%)", "Variance"], rows, "The winds."))
     if goals := summary.get("by_goal"):
-        rows = [
-            [name, summary["goals"][name], g["prior_variance"], g["variance"]] for name, g in goals.items()
-        ]
-        tables.append(
-            Grid(["Goal", "Weight", "Prior variance", "Variance"], rows, "The goals, with no loss.")
-        )
+        rows = [[name, summary["goals"][name], g["prior_variance"], g["variance"]] for name, g in goals.items()]
+        tables.append(Grid(["Goal", "Weight", "Prior variance", "Variance"], rows, "The goals, with no loss."))
     return Section(f"Sensors for {subject(summary)}", paragraphs, figures, tables)
 
 
@@ -140,9 +136,7 @@ def _comparison(summary: Mapping[str, Any], curve: Sequence[Mapping[str, Any]]) 
     random = summary["comparison"]["random"]
     text = f"The best of {random['layouts']} random layouts leaves {number(random['best_variance'], 4)}."
     if errors:
-        text += (
-            " The error is that of the goal for the simulated release, as a root mean square over the noise."
-        )
+        text += " The error is that of the goal for the simulated release, as a root mean square over the noise."
     if summary["survive_loss"]:
         text += " Each variance is after the worst loss, except that of all candidates."
     if "lower_bound" in summary and "l1" not in summary["comparison"]:
@@ -164,14 +158,10 @@ def _comparison(summary: Mapping[str, Any], curve: Sequence[Mapping[str, Any]]) 
 
 def _curve_chart(summary: Mapping[str, Any], curve: Sequence[Mapping[str, Any]]) -> Figure:
     figure, ax = chart_figure("", "new sensors", measure(summary))
-    counts, found, bounds = (
-        [point[key] for point in curve] for key in ("sensors", "variance", "lower_bound")
-    )
+    counts, found, bounds = ([point[key] for point in curve] for key in ("sensors", "variance", "lower_bound"))
     ax.plot(counts, found, "o-", color=_BLUE, markersize=3, label="best found")
     ax.plot(counts, bounds, "--", color=_GREY, label="lower bound")
-    ax.axhline(
-        summary["comparison"]["all"]["variance"], color="#1d2630", linewidth=0.8, label="all candidates"
-    )
+    ax.axhline(summary["comparison"]["all"]["variance"], color="#1d2630", linewidth=0.8, label="all candidates")
     if "accuracy" in summary:
         ax.axhline(summary["accuracy"] ** 2, color=_RED, linestyle=":", label="asked for")
     new = sum(not sensor["installed"] for sensor in summary["sensors"])

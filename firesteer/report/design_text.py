@@ -66,9 +66,7 @@ def proof(summary: Mapping[str, Any]) -> str:
     else:
         text += f"so this one is proved within {_percent(summary['gap'])} of the best."
     if needed := summary.get("needed"):
-        text += (
-            f" For a standard deviation of {summary['accuracy']:g}, {_sensors(needed['sensors'])} will do, "
-        )
+        text += f" For a standard deviation of {summary['accuracy']:g}, {_sensors(needed['sensors'])} will do, "
         fewest = needed["at_least"] == needed["sensors"]
         text += "and fewer will not." if fewest else f"and at least {needed['at_least']} are needed."
     return text
@@ -99,9 +97,7 @@ def design_warnings(summary: Mapping[str, Any]) -> list[str]:
 
 def _conditions(summary: Mapping[str, Any], losses: bool = True) -> str:
     winds = {"expected": " on average over the winds", "worst": " in the worst wind", None: ""}
-    return winds[summary.get("winds")] + (
-        " after the worst loss" if losses and summary["survive_loss"] else ""
-    )
+    return winds[summary.get("winds")] + (" after the worst loss" if losses and summary["survive_loss"] else "")
 
 
 def _figure(summary: Mapping[str, Any], key: str) -> str:

@@ -74,9 +74,7 @@ def run_design(
 
     @cache
     def points() -> list[dict[str, Any]]:
-        return _curve(
-            plan, curve or max(2 * int(plan.new.sum()), 10), min(settings.time_limit, _CURVE_SECONDS)
-        )
+        return _curve(plan, curve or max(2 * int(plan.new.sum()), 10), min(settings.time_limit, _CURVE_SECONDS))
 
     summary |= {"goals": weights, "criterion": settings.criterion, "survive_loss": settings.survive_loss}
     if len(models) > 1:
@@ -100,9 +98,7 @@ def run_design(
 
 def _plan(objective: Objective, model: ReducedModel, settings: DesignTable, seconds: float) -> Plan:
     if settings.alpha is not None:
-        return plan_by_penalty(
-            objective, model.sensors, settings.alpha, settings.threshold or THRESHOLD, seconds
-        )
+        return plan_by_penalty(objective, model.sensors, settings.alpha, settings.threshold or THRESHOLD, seconds)
     if settings.accuracy is not None:
         return plan_by_accuracy(objective, model.sensors, settings.accuracy, seconds, settings.gap)
     return plan_by_budget(objective, model.sensors, settings.budget, settings.money, seconds, settings.gap)

@@ -28,12 +28,7 @@ def resolve(
     given = {key: value for key, value in options.items() if value is not None}
     sized = any(key in given for key in _SIZES)
     names = list(dict.fromkeys(goals)) or scenario.design.goals
-    if (
-        not names
-        and not sized
-        and not scenario.design.sized
-        and len(planned := planned_designs(scenario)) == 1
-    ):
+    if not names and not sized and not scenario.design.sized and len(planned := planned_designs(scenario)) == 1:
         names = planned[0]
     if not names and given.get("criterion", scenario.design.criterion) == "c":
         names = list(available)

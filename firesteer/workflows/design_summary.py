@@ -72,9 +72,7 @@ def summarise(
 def _one_goal(plan: Plan, models: Sequence[ReducedModel], name: str) -> dict[str, float]:
     """The goal's own variances under the intact layout, as a mean over the winds or in its worst one."""
     criteria = [
-        SummedVariance(
-            each.information, model.goals[name].coefficients[:, None], model.goals[name].unseen_variance
-        )
+        SummedVariance(each.information, model.goals[name].coefficients[:, None], model.goals[name].unseen_variance)
         for each, model in zip(plan.objective.criteria, models, strict=True)
     ]
     alone = replace(plan.objective, criteria=criteria, survive_loss=False)
@@ -99,7 +97,5 @@ def _comparison(
         elif name in ("grid", "l1"):
             row["ids"] = [sensors.ids[index] for index in np.flatnonzero(layouts[0])]
         if release is not None and len(goals) == 1:
-            row["error"] = float(
-                np.median(goal_errors(objective, models, next(iter(goals)), release, layouts))
-            )
+            row["error"] = float(np.median(goal_errors(objective, models, next(iter(goals)), release, layouts)))
     return table

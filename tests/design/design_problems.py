@@ -25,10 +25,7 @@ class Problem:
         """The objective from its definition."""
         losses = np.flatnonzero(weights) if self.objective.survive_loss and weights.any() else [-1]
         values = np.array(
-            [
-                [self._one(weights * (np.arange(len(weights)) != s), *wind) for wind in self.winds]
-                for s in losses
-            ]
+            [[self._one(weights * (np.arange(len(weights)) != s), *wind) for wind in self.winds] for s in losses]
         )
         return values.max() if self.objective.worst_wind else (values @ self.objective.shares).max()
 
@@ -38,9 +35,7 @@ class Problem:
         if self.kind == "entropy":
             return -np.linalg.slogdet(precision)[1] / modes
         covariance = unseen + targets.T @ np.linalg.solve(precision, targets)
-        return (
-            np.linalg.slogdet(covariance)[1] / len(unseen) if self.kind == "joint" else np.trace(covariance)
-        )
+        return np.linalg.slogdet(covariance)[1] / len(unseen) if self.kind == "joint" else np.trace(covariance)
 
     def optimum(self, budget):
         """The least value of all the layouts to which nothing can be added."""
@@ -49,9 +44,7 @@ class Problem:
         for size in range(int(min(budget.count, len(free))) + 1):
             for new in itertools.combinations(free, size):
                 left = budget.money - budget.cost[list(new)].sum()
-                if left >= 0 and (
-                    size == budget.count or all(budget.cost[s] > left for s in free if s not in new)
-                ):
+                if left >= 0 and (size == budget.count or all(budget.cost[s] > left for s in free if s not in new)):
                     best = min(best, self.dense(budget.installed | np.isin(np.arange(len(budget.cost)), new)))
         return best
 
@@ -88,10 +81,6 @@ def random_budget(rng, limit, candidates=9):
         order = rng.permutation(candidates)
         installed[order[: rng.integers(limit == "placed", 3)]] = True
         allowed[order[1 : 1 + rng.integers(0, 3)]] = False
-    cost = (
-        rng.integers(0, 6, candidates).astype(float) if rng.random() < 0.5 else rng.uniform(1, 5, candidates)
-    )
+    cost = rng.integers(0, 6, candidates).astype(float) if rng.random() < 0.5 else rng.uniform(1, 5, candidates)
     count = math.inf if limit == "money" else int(rng.integers(1, 5))
-    return Budget(
-        installed, allowed, cost, count, float(rng.integers(4, 12)) if limit in LIMITS[2:] else math.inf
-    )
+    return Budget(installed, allowed, cost, count, float(rng.integers(4, 12)) if limit in LIMITS[2:] else math.inf)

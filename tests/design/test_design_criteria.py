@@ -67,9 +67,7 @@ def test_sparse_weights_match_a_general_solver(kind, worst):
     penalties = rng.uniform(0.05, 0.2, 7) * objective.scale(objective.value(allowed)) * ~installed
     found = sparse_weights(objective, penalties, installed, allowed)
     box = list(zip(1.0 * installed, 1.0 * allowed, strict=True))
-    other = minimize(
-        lambda w: problem.dense(w) + penalties @ w, 1.0 * allowed, method="SLSQP", bounds=box, tol=1e-12
-    )
+    other = minimize(lambda w: problem.dense(w) + penalties @ w, 1.0 * allowed, method="SLSQP", bounds=box, tol=1e-12)
     assert found.converged
     assert (found.weights[3], found.weights[4]) == (1, 0)
     assert found.objective == pytest.approx(problem.dense(found.weights) + penalties @ found.weights)

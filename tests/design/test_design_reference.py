@@ -19,9 +19,7 @@ def test_l1_design(reference, expected, goal):
     assert summary["objective"] == pytest.approx(wanted["l1"]["objective"], rel=0.005)
     assert summary["prior_variance"] == pytest.approx(wanted["prior_variance"], rel=0.005)
     assert summary["comparison"]["all"]["variance"] == pytest.approx(wanted["variance"], rel=0.005)
-    assert summary["weights"] == pytest.approx(
-        dict.fromkeys(summary["weights"], 0) | wanted["l1"]["weights"], abs=0.02
-    )
+    assert summary["weights"] == pytest.approx(dict.fromkeys(summary["weights"], 0) | wanted["l1"]["weights"], abs=0.02)
 
 
 @pytest.mark.parametrize("goal", ["store", "yard"])

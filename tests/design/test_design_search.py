@@ -49,9 +49,7 @@ def no_heuristics(monkeypatch):
         return objective.value(layout), layout
 
     monkeypatch.setattr(search, "good_layout", first_that_fit)
-    monkeypatch.setattr(
-        search, "exchange", lambda objective, _b, layout, _d: (objective.value(layout), layout)
-    )
+    monkeypatch.setattr(search, "exchange", lambda objective, _b, layout, _d: (objective.value(layout), layout))
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -74,9 +72,7 @@ def test_bounds_with_one_candidate_forced_in_or_out_are_true(kind, limit):
     rng = np.random.default_rng([2, KINDS.index(kind), LIMITS.index(limit)])
     problem, budget = random_problem(rng, kind, 8), random_budget(rng, limit, 8)
     free = budget.affordable(budget.installed)
-    bounds = [
-        relaxed_bound(problem.objective, budget, budget.installed, free, rng.random(len(free)), math.inf)
-    ]
+    bounds = [relaxed_bound(problem.objective, budget, budget.installed, free, rng.random(len(free)), math.inf)]
     if kind == "entropy":
         bounds.append(diminishing_bound(problem.objective, budget, budget.installed, free))
     for index, candidate in enumerate(free):

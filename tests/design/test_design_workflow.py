@@ -35,9 +35,7 @@ def west():
 
 
 def dense_variance(case, goal, sensors):
-    rows = (case.forward / case.model.sensors.noise[:, None])[:, list(sensors)].reshape(
-        -1, len(case.precision)
-    )
+    rows = (case.forward / case.model.sensors.noise[:, None])[:, list(sensors)].reshape(-1, len(case.precision))
     dual = case.model.goals[goal].dual
     return dual @ np.linalg.solve(case.precision + rows.T @ rows, dual)
 
@@ -92,9 +90,7 @@ def test_error_is_that_of_estimates_from_noisy_readings(south):
 
 @pytest.mark.parametrize("winds", ["expected", "worst"])
 def test_a_rose_weighs_its_winds(south, west, winds):
-    models = [
-        replace(c.model, wind=replace(c.model.wind, frequency=f)) for c, f in ((south, 0.6), (west, 0.2))
-    ]
+    models = [replace(c.model, wind=replace(c.model.wind, frequency=f)) for c, f in ((south, 0.6), (west, 0.2))]
     summary = run_design(Prepared(models), "store", budget=2, winds=winds).summary
     pairs = itertools.combinations(range(16), 2)
     table = np.array([[dense_variance(case, "store", pair) for case in (south, west)] for pair in pairs])
@@ -121,10 +117,11 @@ def test_accuracy_and_survival(south):
     plain = run_design(prepared, "store", budget=3).summary
     fewest = run_design(prepared, "store", accuracy=1.0001 * np.sqrt(plain["variance"])).summary
     assert fewest["needed"] == {"sensors": 3, "at_least": 3}
-    sturdy = run_design(prepared, "store", budget=3, survive_loss=True).summary
-    assert sturdy["variance"] == pytest.approx(max(s["variance_if_lost"] for s in sturdy["sensors"]))
-    assert sturdy["variance"] <= max(s["variance_if_lost"] for s in plain["sensors"])
-    assert sturdy["intact_variance"] >= plain["variance"]
+    sturdy = run_design(prepared, "store", budget=2, survive_loss=True).summary
+    alone = [dense_variance(south, "store", [sensor]) for sensor in range(16)]
+    assert chosen(sturdy) == sorted(np.argsort(alone)[:2])
+    assert sturdy["variance"] == pytest.approx(sorted(alone)[1])
+    assert sturdy["intact_variance"] == pytest.approx(dense_variance(south, "store", chosen(sturdy)))
 
 
 def test_the_scenario_supplies_what_the_caller_leaves_out(south):
@@ -173,14 +170,10 @@ def test_grid_layout_is_even():
     assert points[layout].tolist() == [[x, y] for y in (1, 4, 7) for x in (1, 4, 7)]
 
 
-@pytest.mark.parametrize(
-    "options", [["--budget", "3", "--goal", "store=2", "--goal", "yard"], ["--alpha", "20"]]
-)
+@pytest.mark.parametrize("options", [["--budget", "3", "--goal", "store=2", "--goal", "yard"], ["--alpha", "20"]])
 def test_the_command_writes_report_table_and_map(south, tmp_path, capsys, options):
     ids = tuple(f"<b>$x_{k}$" for k in range(16))
-    model = replace(
-        with_sensors(south.model, ids=ids), site=replace(south.model.site, frame=LocalFrame(60, 27))
-    )
+    model = replace(with_sensors(south.model, ids=ids), site=replace(south.model.site, frame=LocalFrame(60, 27)))
     save(Prepared([model]), tmp_path / "model.h5")
     assert main(["design", str(tmp_path / "model.h5"), *options, "--out", str(tmp_path), "--json"]) == 0
     sensors = json.loads(capsys.readouterr().out)["sensors"]

@@ -58,9 +58,7 @@ class GoalTable(Purchase):
     def _increasing(self) -> Self:
         for key, pair in (("window", self.window), ("heights", self.heights)):
             if pair is not None and pair[0] >= pair[1]:
-                raise ValueError(
-                    f"{key} must go from a lower to a higher value, not {pair[0]:g} to {pair[1]:g}"
-                )
+                raise ValueError(f"{key} must go from a lower to a higher value, not {pair[0]:g} to {pair[1]:g}")
         return self
 
 
@@ -78,8 +76,6 @@ class DesignTable(Purchase):
     winds: Literal["expected", "worst"] = Field(
         "expected", description="With a rose: the mean over the winds by their frequency, or the worst wind."
     )
-    survive_loss: bool = Field(
-        False, description="Choose the layout that is best after its worst loss of one."
-    )
+    survive_loss: bool = Field(False, description="Choose the layout that is best after its worst loss of one.")
     time_limit: NonNegative = Field(8.0, description="Seconds for the search; 0 gives a good layout at once.")
     gap: float = Field(1e-4, ge=0, lt=1, description="The search ends once the layout is proved this close.")
