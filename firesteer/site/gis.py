@@ -2,6 +2,7 @@
 
 import re
 import warnings
+import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ import shapely
 from shapely.geometry import shape
 
 from firesteer.core.errors import InputError
+from firesteer.core.limits import MAX_FILE_BYTES, check_limit
 from firesteer.site.footprints import Footprint, Footprints, Skipped, build_footprints
 from firesteer.site.tags import Tags, is_structure
 
@@ -43,9 +45,11 @@ def footprints_from_layer(path: Path, layer: str | None = None, crs: str | None 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            chosen = _choose_layer(path, dict(pyogrio.list_layers(path)), layer)
-            about, _, geometries, columns = pyogrio.raw.read(path, layer=chosen, force_2d=True)
-    except (DataSourceError, DataLayerError, UnicodeDecodeError) as error:
+            listed = [(dataset, *row) for dataset in _datasets(path) for row in pyogrio.list_layers(dataset)]
+            chosen = _choose_layer(path, {name: kind for _, name, kind in listed}, layer)
+            dataset = next(dataset for dataset, name, _ in listed if name == chosen)
+            about, _, geometries, columns = pyogrio.raw.read(dataset, layer=chosen, force_2d=True)
+    except (zipfile.BadZipFile, DataSourceError, DataLayerError, UnicodeDecodeError) as error:
         hint = "; a Shapefile needs its .shx and .dbf beside it" if path.suffix.lower() == ".shp" else ""
         raise InputError(f"{path}: cannot be read as a GIS file ({error}){hint}") from error
     features = []
@@ -55,6 +59,18 @@ def footprints_from_layer(path: Path, layer: str | None = None, crs: str | None 
     if not (crs or about["crs"]):
         raise InputError(f"{path}: states no coordinate system (a Shapefile keeps it in a .prj file); {_SET_CRS}")
     return _build(str(path), features, crs or about["crs"])
+
+
+def _datasets(path: Path) -> list[str]:
+    """GDAL's names for a file, or for the Shapefiles in a zip archive, in whichever of its folders."""
+    if path.suffix.lower() != ".zip":
+        return [str(path.resolve())]
+    with zipfile.ZipFile(path) as archive:
+        check_limit(sum(item.file_size for item in archive.infolist()), MAX_FILE_BYTES, f"bytes in {path}", "unzip it")
+        names = [name for name in archive.namelist() if name.lower().endswith(".shp") and "__MACOSX" not in name]
+    if not names:
+        raise InputError(f"{path}: holds no Shapefile; unzip it, and name the map inside")
+    return [f"/vsizip/{path.resolve()}/{name}" for name in names]
 
 
 def _choose_layer(path: Path, kinds: Mapping[str, str | None], wanted: str | None) -> str:

@@ -36,7 +36,7 @@ def mean_heights(areas: Sequence[shapely.Geometry], outlines: Sequence[shapely.G
     area, outline = tree.query(wanted, "intersects")
     overlap = shapely.area(shapely.intersection(wanted[area], tree.geometries[outline]))
     # Neighbours that share a wall overlap by rounding errors.
-    overlap[overlap < 1e-2] = 0
+    overlap[overlap < 1e-2 * np.minimum(shapely.area(wanted[area]), shapely.area(tree.geometries[outline]))] = 0
     total = np.bincount(area, overlap, len(areas))
     volume = np.bincount(area, overlap * heights[known][outline], len(areas))
     return np.divide(volume, total, out=np.full(len(areas), np.nan), where=total > 0)

@@ -45,7 +45,11 @@ class SiteSettings:
                 "bounds are in metres from the origin, not in degrees"
             )
         margin = self.margin if self.margin is not None else max(longer, 300) if outlines else longer / 2
-        return Sizing(bounds, cell_size, self.wall_cell or 0.75 * cell_size, margin, self.refine)
+        sizing = Sizing(bounds, cell_size, self.wall_cell or 0.75 * cell_size, margin, self.refine)
+        for disc in self.refine:
+            if not shapely.intersects_xy(shapely.box(*sizing.extent), *disc.centre):
+                raise InputError(f"[site] refine: the centre {list(disc.centre)} lies off the site, {list(bounds)}")
+        return sizing
 
     def gap(self, sizing: Sizing) -> float:
         """The narrowest gap between buildings that stays open."""

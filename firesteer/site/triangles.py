@@ -95,10 +95,10 @@ def _size_targets(sizing: Sizing) -> Array:
 
     targets = [lattice(sizing.bounds, sizing.cell_size)]
     for disc in sizing.refinements:
-        (x, y), reach = disc.centre, disc.radius
+        # Netgen's advancing front would step over a disc of a single cell.
+        (x, y), reach = disc.centre, max(disc.radius, 3 * disc.cell_size)
         square = lattice((x - reach, y - reach, x + reach, y + reach), disc.cell_size)
-        inside = np.hypot(square[:, 0] - x, square[:, 1] - y) <= reach + disc.cell_size / 2
-        targets += [square[inside], np.array([[x, y, disc.cell_size]])]
+        targets.append(square[np.hypot(square[:, 0] - x, square[:, 1] - y) <= reach + disc.cell_size / 2])
     rows = np.vstack(targets)
     return rows[shapely.intersects_xy(shapely.box(*sizing.extent), rows[:, :2])]
 

@@ -12,7 +12,9 @@ class RefineTable(Table):
 
     centre: Position = Field(description="The centre of the disc.")
     cell_size: Positive = Field(description="The length of a cell's edge in the disc (m).")
-    radius: NonNegative = Field(0.0, description="The radius of the disc (m). Cells grow gradually beyond it.")
+    radius: NonNegative = Field(
+        0.0, description="The radius of the disc (m), at least three cells. Cells grow gradually beyond it."
+    )
 
 
 class SiteTable(Table):
