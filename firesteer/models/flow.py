@@ -14,6 +14,7 @@ from firesteer.core.progress import task
 from firesteer.models import navier_stokes
 from firesteer.models.boundary import Boundary
 from firesteer.models.domain import Domain
+from firesteer.models.potential import MassConsistent
 
 NEWTON = {
     "snes_type": "newtonls",
@@ -61,10 +62,8 @@ class Flow:
             [_WALL, _SIDE, _INLET, _OUTLET],
             _SIDE,
         )
-        self._boundary = boundary
-        self._domain = domain = Domain(
-            mesh, {int(kind): boundary.facets[kinds == kind] for kind in set(kinds)}
-        )
+        self._boundary, self._undisturbed, self._sides = boundary, undisturbed, kinds == _SIDE
+        self._domain = domain = Domain(mesh, {int(kind): boundary.facets[kinds == kind] for kind in set(kinds)})
         space = domain.vectors * domain.scalars
         self._state, test = fd.Function(space), fd.TestFunction(space)
         self._viscosity, self._drag = fd.Constant(1.0), fd.Constant(0.0)
@@ -86,10 +85,15 @@ class Flow:
         )
         self.newton_steps = 0
 
-    @property
+    @stop_annotating()
     def velocity(self) -> Array:
-        """The last flow that converged, at the vertices."""
-        return self._boundary.slide(self._domain.values(self._state.subfunctions[0]))
+        """The last flow that converged, at the vertices, less the divergence that stabilisation leaves."""
+        boundary, velocity = self._boundary, self._domain.values(self._state.subfunctions[0])
+        sides, normals = boundary.facets[self._sides], boundary.normals[self._sides, None]
+        velocity[sides] -= normals * (normals * (velocity - self._undisturbed)[sides]).sum(axis=2, keepdims=True)
+        mobility = np.ones(len(velocity))
+        mobility[boundary.facets[~boundary.level]] = 0
+        return MassConsistent(boundary).adjust(velocity[None], mobility)[0]
 
     @stop_annotating()
     def solve(self, viscosity: float, drag: float = 0.0, tolerance: float = _TIGHT) -> bool:
@@ -114,7 +118,8 @@ class Flow:
 def wake_mixing(mesh: Mesh, bounds: Box) -> Array:
     """The viscosity over speed (m) to add at each vertex, which grows from 100 m outside ``bounds``.
 
-    The steady wake of a whole site is kilometres long and has no stable end. Turbulence mixes a real one away.
+    The steady wake of a whole site is kilometres long, and stalls Newton's method where it meets the edge.
+    Turbulence mixes a real one away.
     """
     plan = mesh.points[:, :2]
     distances = np.linalg.norm(plan - np.clip(plan, bounds[:2], bounds[2:]), axis=1)
@@ -124,7 +129,7 @@ def wake_mixing(mesh: Mesh, bounds: Box) -> Array:
 def continue_to(flow: Flow, reynolds: float, length: float, budget: int = MAX_NEWTON_STEPS) -> float:
     """Raise the Reynolds number on ``length`` (m) towards ``reynolds``, and return the highest one solved.
 
-    The stages on the way are solved roughly, and move closer after a failure. The result is 0 if none converged.
+    The stages on the way are solved roughly, and move closer after a failure. If none converges, it is 0.
     """
     trial, factor = min(reynolds, length / 50), 3.0
     reached = 0.0

@@ -29,9 +29,9 @@ def continuity(velocity: Any, test: Any) -> Any:
 
 
 class MassConsistent:
-    """Solves ``∇·v = 0`` for ``v = k (V + ∇φ)``, with ``φ = 0`` on the outer boundary.
+    """Solves ``∇·v = 0`` for ``v = V + k∇φ``, with ``φ = 0`` on the outer boundary.
 
-    ``V`` is the undisturbed wind. The mobility ``k`` is 1, or less where the air meets drag. The equation is
+    ``V`` is a first guess. The mobility ``k`` is 1, or less where it is to change less. The equation is
     imposed on the piecewise linear ``v`` that the transport sees, so that it conserves the gas. Conjugate
     gradients find ``φ``, preconditioned by the Laplacian, which ``solver_parameters`` say how to invert.
     """
@@ -54,38 +54,34 @@ class MassConsistent:
         """``v`` for each ``V`` of ``winds`` ``(winds, vertices, d)``."""
         mesh, divergence = self._boundary.mesh, self._divergence
         ease = np.ones(len(mesh.points)) if mobility is None else mobility
-        laplacian, inverse = self._laplacian(ease)
+        laplacian, inverse = self._laplacian(np.maximum(ease, 1e-3))
 
         def velocity(potential: Array, wind: Array | float = 0.0) -> Array:
             gradient = (divergence.T @ potential).reshape(mesh.points.shape) / mesh.weights[:, None]
-            return self._boundary.slide(ease[:, None] * (wind + gradient))
+            return self._boundary.slide(wind + ease[:, None] * gradient)
 
         def apply(potential: Array) -> Array:
-            return (1 - _BLEND) * (divergence @ velocity(potential).ravel()) + _BLEND * (
-                laplacian @ potential
-            )
+            return (1 - _BLEND) * (divergence @ velocity(potential).ravel()) + _BLEND * (laplacian @ potential)
 
         operator, adjusted = LinearOperator(laplacian.shape, apply, dtype=float), []
         for wind in winds:
-            blend = (1 - _BLEND) * velocity(np.zeros(len(ease)), wind) + _BLEND * ease[:, None] * wind
+            blend = (1 - _BLEND) * self._boundary.slide(wind) + _BLEND * wind
             right = -divergence @ blend.ravel()
             potential, unfinished = cg(operator, right, rtol=1e-5, atol=1e-9, maxiter=1000, M=inverse)
             if unfinished:
-                raise ComputationError(
-                    "the mass-consistent wind did not converge; check the mesh for flat cells"
-                )
+                raise ComputationError("the mass-consistent wind did not converge; check the mesh for flat cells")
             adjusted.append(velocity(potential, wind))
         return np.array(adjusted)
 
     def restrain(self, winds: Array, adjusted: Array, limit: float) -> Array:
-        """Add drag in the jets of ``adjusted`` until no combination of ``winds`` is faster than ``limit``."""
+        """Add drag, as in ``v = k (V + ∇φ)``, until ``adjusted`` stays under ``limit`` from any direction."""
         mobility = np.ones(winds.shape[1])
         for _ in range(30):
             speeds = peak_speeds(adjusted)
             if speeds.max() <= limit:
                 break
             mobility /= np.maximum(speeds / (0.85 * limit), 1) ** 1.5
-            adjusted = self.adjust(winds, mobility)
+            adjusted = self.adjust(mobility[:, None] * winds, mobility)
         return adjusted
 
     def _laplacian(self, mobility: Array) -> tuple[sparse.csr_array, LinearOperator]:

@@ -33,9 +33,7 @@ class SurfaceLayer:
     def speed(self, heights: ArrayLike) -> Array:
         """The logarithmic profile ``(ln(z/z₀) − ψ(z/L) + ψ(z₀/L))/κ``, with ``z`` the height plus ``z₀``."""
         z = np.asarray(heights, float) + self.roughness
-        return (
-            np.log(z / self.roughness) - self._correction(z) + self._correction(self.roughness)
-        ) / VON_KARMAN
+        return (np.log(z / self.roughness) - self._correction(z) + self._correction(self.roughness)) / VON_KARMAN
 
     def diffusivity(self, heights: ArrayLike) -> Array:
         """The vertical eddy diffusivity ``κz/φ(z/L)``, which a gas shares with heat."""

@@ -29,11 +29,9 @@ def build_winds(scenario: Scenario, site: Site) -> Sequence[Wind]:
         boundary, profile = _boundary(site.mesh), wind_profile(table, site.mesh)
         return [doubts(read_wind(table.file, boundary, profile), site, boundary, profile)]
     if table.rose is not None:
-        return _Winds(scenario, site, read_rose(table.rose, table.sectors, table))
+        return _Winds(scenario, site, read_rose(table.rose, table.sectors, table, table.speed))
     if table.series is not None:
-        raise InputError(
-            f"{scenario.path}: this job needs a steady wind, and [wind] series is one that changes"
-        )
+        raise InputError(f"{scenario.path}: this job needs a steady wind, and [wind] series is one that changes")
     speed = table.speed
     if speed is None and table.friction_velocity:
         speed = table.friction_velocity * float(surface_layer(table).speed(table.height))

@@ -61,13 +61,9 @@ def _field(path: Path, grid: meshio.Mesh, dimension: int) -> tuple[Array, Array]
     values = np.asarray(grid.point_data[name], float).reshape(len(points), -1)
     flat = points.shape[1] == 2 or np.ptp(points[:, 2]) <= 1e-6 * np.ptp(points[:, :2], axis=0).max()
     if flat != (dimension == 2):
-        raise InputError(
-            f"{path}: holds a wind in {2 if flat else 3} dimensions, and the site has {dimension}"
-        )
+        raise InputError(f"{path}: holds a wind in {2 if flat else 3} dimensions, and the site has {dimension}")
     if not dimension <= values.shape[1] <= 3:
-        raise InputError(
-            f"{path}: `wind` needs {dimension} components at each point, and has {values.shape[1]}"
-        )
+        raise InputError(f"{path}: `wind` needs {dimension} components at each point, and has {values.shape[1]}")
     if (bad := ~np.isfinite(np.hstack([points, values])).all(axis=1)).any():
         raise InputError(f"{path}: point {bad.argmax()} or its `wind` is not a finite number")
     return points[:, :dimension], values[:, :dimension]

@@ -66,7 +66,7 @@ def _navier_stokes(table: WindTable, boundary: Boundary, direction: float, bound
     far = undisturbed(table, boundary.mesh, direction)
     flow = Flow(boundary, far, wake_mixing(boundary.mesh, bounds), free_sides=table.sides == "free")
     reached = continue_to(flow, table.reynolds, table.length)
-    wind = Wind(flow.velocity, 1.0, direction, "navier-stokes")
+    wind = Wind(flow.velocity(), 1.0, direction, "navier-stokes")
     name = f"Navier–Stokes wind from {direction:g}°"
     if reached < table.reynolds:
         fault = f"{name} did not converge at a Reynolds number of {table.reynolds:g} on {table.length:g} m"
@@ -87,7 +87,7 @@ def _navier_stokes(table: WindTable, boundary: Boundary, direction: float, bound
     for drag in _DRAGS:
         if not flow.solve(table.length / reached, drag):
             break
-        if (eased := replace(wind, velocity=flow.velocity)).max_speed <= MAX_SPEED_UP * fastest:
+        if (eased := replace(wind, velocity=flow.velocity())).max_speed <= MAX_SPEED_UP * fastest:
             return _with_drag(eased, wind.max_speed / fastest)
     fault = f"The {name} has jets of {wind.max_speed / fastest:.1f} times its speed"
     return _instead(table, boundary, direction, fault)

@@ -11,7 +11,10 @@ class WindTable(TableFormat):
     """The wind: `speed` and `direction`, or a `file`, a `series` or a `rose`."""
 
     speed: NonNegative | None = Field(
-        None, le=120, description="The undisturbed wind (m/s), in three dimensions at `height`. 0 is a calm."
+        None,
+        le=120,
+        description="The undisturbed wind (m/s), in three dimensions at `height`. 0 is a calm. "
+        "Beside `rose`, the speed of a rose that states none.",
     )
     direction: float | None = Field(
         None, ge=-360, le=360, description="Where the wind blows from, in degrees clockwise from north."
@@ -54,6 +57,8 @@ class WindTable(TableFormat):
     def _consistent(self) -> Self:
         files = [name for name in ("file", "series", "rose") if getattr(self, name) is not None]
         steady = [name for name in ("speed", "direction") if getattr(self, name) is not None]
+        if self.rose and "speed" in steady:
+            steady.remove("speed")
         if len(given := files + steady[:1]) > 1:
             raise ValueError(
                 f"{given[0]} and {given[1]} both say what the wind is; "

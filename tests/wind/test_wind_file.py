@@ -1,0 +1,66 @@
+"""Winds read from VTU files."""
+
+import meshio
+import numpy as np
+import pytest
+from wind_sites import grid, town, wind_over
+
+from firesteer.core.errors import InputError
+
+OPEN, VOLUME = town((), cell=20), town((), cell=40, levels=[0, 5, 20, 50])
+
+
+def linear(points):
+    return np.column_stack([3 + points[:, 1] / 200, 4 - points[:, 0] / 300, 0 * points[:, 0]])
+
+
+def write(path, points, cells, name="wind", values=None, kind=None):
+    kind = kind or {2: "triangle", 3: "tetra"}[points.shape[1]]
+    lifted = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+    meshio.write(path, meshio.Mesh(lifted, [(kind, cells)], {name: linear(points) if values is None else values}))
+    return path
+
+
+@pytest.mark.parametrize("site", [OPEN, VOLUME])
+def test_the_sites_own_mesh_is_read_in_any_order(tmp_path, site):
+    points, order = site.mesh.points, np.random.default_rng(0).permutation(len(site.mesh.points))
+    wind = wind_over(site, file=write(tmp_path / "w.vtu", points[order], np.argsort(order)[site.mesh.cells]))
+    assert np.array_equal(wind.velocity, linear(points)[:, : site.mesh.dimension])
+    assert (wind.model, wind.warnings) == ("file", ())
+
+
+@pytest.mark.parametrize("kind", ["triangle", "quad"])
+def test_another_mesh_is_interpolated(tmp_path, kind):
+    other = grid(*[np.linspace(-130, 130, 8)] * 2)
+    squares = np.column_stack([other.cells[:49], other.cells[49:, 2]])
+    path = write(tmp_path / "w.vtu", other.points, squares if kind == "quad" else other.cells, kind=kind)
+    wind = wind_over(OPEN, file=path)
+    assert np.allclose(wind.velocity, linear(OPEN.mesh.points)[:, :2])
+    assert "interpolated" in wind.warnings[0]
+
+
+@pytest.mark.parametrize("site", [town(), town(cell=20, levels=[0, 2, 8, 20, 50], roof=2)])
+def test_speed_and_direction_come_from_the_air_that_enters(tmp_path, site):
+    solved = wind_over(site, speed=7, direction=235)
+    wind = wind_over(site, file=write(tmp_path / "w.vtu", site.mesh.points, site.mesh.cells, values=solved.velocity))
+    assert (wind.speed, wind.direction) == pytest.approx((7, 235), rel=0.02)
+
+
+def test_faults_are_named(tmp_path):
+    points, cells, path = OPEN.mesh.points, OPEN.mesh.cells, tmp_path / "w.vtu"
+    holed = linear(points)
+    holed[5, 0] = np.nan
+    faults = {
+        "has no point data `wind`; it has U": lambda: write(path, points, cells, "U"),
+        "needs 2 components": lambda: write(path, points, cells, values=points[:, 0]),
+        "point 5 .* not a finite number": lambda: write(path, points, cells, values=holed),
+        "in 3 dimensions, and the site has 2": lambda: write(path, VOLUME.mesh.points, VOLUME.mesh.cells),
+        "has no wind at .* origin and units": lambda: write(path, points / 1000, cells),
+        "is damaged": lambda: path.write_bytes(write(path, points, cells).read_bytes()[:900]),
+        "is not a VTU file": lambda: path.write_text("x,y,u,v\n"),
+        "cannot be read": path.unlink,
+    }
+    for cause, spoil in faults.items():
+        spoil()
+        with pytest.raises(InputError, match=f"w.vtu: .*{cause}"):
+            wind_over(OPEN, file=path)
