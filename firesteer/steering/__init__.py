@@ -1,1 +1,1 @@
-"""Planners and missions for mobile sensors."""
+"""Steering mobile sensors: a running estimate, planners, safe flight and the live loop."""

@@ -1,0 +1,164 @@
+"""The report of a simulated mission."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from firesteer.core.arrays import Array
+from firesteer.core.site import BREATHING_HEIGHT
+from firesteer.reduced.model import ReducedModel
+from firesteer.report.maps import chart_figure, draw_field, draw_region, draw_sensors, map_figure, plain
+from firesteer.report.page import Animation, Grid, Picture, Section, number
+from firesteer.report.slices import level
+from firesteer.steering.airspace import mileage
+from firesteer.steering.mission import Mission
+from firesteer.steering.simulation import Flight
+
+_FRAMES = 26
+_COLOURS = ("#6a1b9a", "#00695c", "#1565c0", "#37474f", "#ad1457", "#4e342e")
+_FIXED = "#0a7a52"
+
+
+def steering_sections(mission: Mission, release: Array, flight: Flight) -> list[Section]:
+    """The flight, the error over time, and the comparison with the fixed sensors alone."""
+    model, last = mission.model, len(flight.times) - 1
+    shown = np.unique(np.linspace(0, last, _FRAMES).round().astype(int))
+    maps = _Maps(model, release, flight)
+    animation = Animation(
+        maps.frames(shown),
+        "Left: what is really in the air. Right: the estimate of the release from the readings so far; the "
+        "dashed line rings the true release at half its peak. The green square is a fixed sensor.",
+        [f"{flight.times[cycle]:.4g} s" for cycle in shown],
+    )
+    charts = [Picture(_errors(flight), "An error of 1 is no better than no estimate at all.")]
+    if model.site.mesh.dimension == 3:
+        charts.append(Picture(_heights(flight), "The height that each vehicle chose."))
+    vehicles = Grid(
+        ["Vehicle", "Greatest speed (m/s)", "Distance flown (m)", "Highest reading"],
+        [
+            [track.vehicle, mission.vehicles[track.vehicle].speed, mileage(track.points)[-1], np.nanmax(track.values)]
+            for track in flight.tracks
+        ],
+    )
+    half = last // 2
+    verdict = "better" if flight.errors[half] < flight.stationary_errors[-1] else "no better"
+    return [
+        Section(
+            "The flight",
+            ["The readings are simulated by the full model, with noise. The planner sees only the reduced model."],
+            [animation, *charts],
+            [vehicles],
+        ),
+        Section(
+            "With and without the vehicles",
+            [
+                f"Halfway, at {flight.times[half]:.4g} s, the steered estimate has an error of "
+                f"{number(flight.errors[half])}. That is {verdict} than the "
+                f"{number(flight.stationary_errors[-1])} that fixed sensors alone leave at the end, at "
+                f"{flight.times[-1]:.4g} s. Mattuschka et al. (arXiv:2507.02500) make this comparison at 7 s and 12 s."
+            ],
+            maps.comparison(half),
+        ),
+    ]
+
+
+class _Maps:
+    def __init__(self, model: ReducedModel, release: Array, flight: Flight) -> None:
+        self.model, self.site, self.release, self.flight = model, model.site, release, flight
+        top = model.site.mesh.points[release.argmax()]
+        self.height = max(float(top[2]), BREATHING_HEIGHT) if len(top) == 3 else BREATHING_HEIGHT
+        self.quantity = "release rate" if model.kind == "continuous" else "release"
+
+    def frames(self, cycles: Array) -> Iterator[Figure]:
+        flight = self.flight
+        plumes = self.plumes(self.release, flight.times[cycles])
+        tops = [_top(plumes[len(plumes) // 3]), _top(self.model.field(flight.estimates[-1]))]
+        figure, axes = map_figure(self.site, 2)
+        names = ["concentration" if self.model.dynamics else self.quantity, f"estimated {self.quantity}"]
+        self.ring(axes[1])
+        for ax in axes:
+            self.furnish(ax)
+        for index, cycle in enumerate(cycles):
+            drawn: list[Any] = []
+            fields = plumes[index], self.model.field(flight.estimates[cycle])
+            titles = f"Truth at {flight.times[cycle]:.4g} s", f"Estimate: error {flight.errors[cycle]:.2f}"
+            for ax, values, name, title, top in zip(axes, fields, names, titles, tops, strict=True):
+                drawn += [self.field(ax, values, None if index else name, title, top), *self.tracks(ax, cycle)]
+            yield figure
+            figure.set_layout_engine("none")
+            for artist in filter(None, drawn):
+                artist.remove()
+
+    def comparison(self, cycle: int) -> list[Picture]:
+        """The paper's four panels, each with the truth's outline."""
+        flight, now = self.flight, self.flight.times[cycle]
+        estimates = [self.model.field(flight.estimates[cycle]), self.model.field(flight.stationary_estimates[-1])]
+        sources = [f"steered, readings to {now:.4g} s", f"fixed only, readings to {flight.times[-1]:.4g} s"]
+        rows = [(self.quantity, "Estimate", self.release, estimates)]
+        if self.model.dynamics is not None:
+            truth, *predictions = self.plumes(np.column_stack([self.release, *estimates]), np.array([now]))[0].T
+            rows.append(("concentration", f"Plume at {now:.4g} s", truth, predictions))
+        pictures = []
+        for label, title, truth, pair in rows:
+            for steered, values, source in zip((True, False), pair, sources, strict=True):
+                figure, (ax,) = map_figure(self.site)
+                self.field(ax, values, label, title, _top(np.array(pair)))
+                self.ring(ax, truth)
+                self.furnish(ax)
+                if steered:
+                    self.tracks(ax, cycle)
+                peaks = f"Its peak is {number(values.max(), 2)}, and the truth's (dashed) {number(truth.max(), 2)}."
+                pictures.append(Picture(figure, f"{title}: {source}. {peaks}"))
+        return pictures
+
+    def plumes(self, release: Array, times: Array) -> list[Array]:
+        dynamics = self.model.dynamics
+        return [release] * len(times) if dynamics is None else list(dynamics.states(release, times))
+
+    def field(self, ax: Axes, values: Array, label: str | None, title: str, top: float) -> Any:
+        return draw_field(ax, self.site, values, label, title=title, limits=(0, top), height=self.height)
+
+    def ring(self, ax: Axes, truth: Array | None = None) -> None:
+        plane = level(self.site.mesh, self.height)
+        values = plane.sample @ (self.release if truth is None else truth)
+        if values.max() > 0:
+            style: dict[str, Any] = {"colors": "#1d2630", "linewidths": 0.8, "linestyles": "dashed", "zorder": 4}
+            ax.tricontour(*plane.points[:, :2].T, plane.triangles, values, [values.max() / 2], **style)
+
+    def furnish(self, ax: Axes) -> None:
+        sensors = self.model.sensors
+        draw_sensors(ax, sensors.points[sensors.installed], marker="s", s=22, facecolor=_FIXED)
+        draw_region(ax, self.site.no_fly, "no-fly", color="#b71c1c", hatch="////", linewidth=0.8)
+
+    def tracks(self, ax: Axes, cycle: int) -> list[Any]:
+        lines = []
+        for index, track in enumerate(self.flight.tracks):
+            x, y = track.points[track.times <= self.flight.times[cycle], :2].T
+            colour = _COLOURS[index % len(_COLOURS)]
+            lines += ax.plot(x, y, "-o", color=colour, lw=1.1, markevery=[-1], ms=6, mec="white", zorder=7)
+        return lines
+
+
+def _top(values: Array) -> float:
+    return max(float(values.max()), 1e-12)
+
+
+def _errors(flight: Flight) -> Figure:
+    figure, ax = chart_figure("Error of the estimate", "time (s)", "relative L² error")
+    ax.plot(flight.times, flight.stationary_errors, color=_FIXED, linestyle="dashed", label="fixed sensors alone")
+    ax.plot(flight.times, flight.errors, color=_COLOURS[0], label="with the vehicles")
+    ax.set_ylim(bottom=0)
+    ax.legend(frameon=False, fontsize=9, loc="lower left")
+    return figure
+
+
+def _heights(flight: Flight) -> Figure:
+    figure, ax = chart_figure("Height of flight", "time (s)", "height (m)")
+    for index, track in enumerate(flight.tracks):
+        ax.plot(track.times, track.points[:, 2], color=_COLOURS[index % len(_COLOURS)], label=plain(track.vehicle))
+    ax.set_ylim(bottom=0)
+    ax.legend(frameon=False, fontsize=9)
+    return figure

@@ -1,0 +1,76 @@
+"""What a planner is told and what it answers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from firesteer.core.arrays import Array
+from firesteer.core.errors import InputError
+from firesteer.steering.belief import Belief
+from firesteer.steering.suspects import Chances
+from firesteer.steering.workspace import Workspace
+
+DEFAULT_SPEED = 15.0
+"""The speed of a vehicle that was given none (m/s)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Vehicle:
+    """A mobile sensor that starts at ``start`` (m) and flies at up to ``speed`` (m/s).
+
+    ``noise`` is the standard deviation of its readings; None means that of the candidates.
+    """
+
+    name: str
+    start: ArrayLike
+    speed: float
+    noise: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.speed < math.inf or (self.noise is not None and not 0 < self.noise < math.inf):
+            raise InputError(f"vehicle {self.name!r}: its speed and noise must be greater than zero")
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """The state of a mission at ``time`` (s), for a planner to read and not to change.
+
+    ``positions``, ``speeds`` and ``noises`` have one entry a vehicle. ``release`` is the estimate, with its
+    maximum at ``peak``. Readings go on every ``interval`` seconds until ``end``.
+    """
+
+    workspace: Workspace
+    time: float
+    interval: float
+    end: float
+    positions: Array
+    speeds: Array
+    noises: Array
+    belief: Belief
+    release: Array
+    peak: Array
+    chances: Chances
+
+    def next_times(self, count: int) -> Array:
+        """The next ``count`` times of reading, or as many as are left."""
+        times = self.time + self.interval * np.arange(1, count + 1)
+        return np.minimum(times[times <= self.end + 1e-6 * self.interval], self.end)
+
+    def stride(self, vehicle: int) -> int:
+        """The cycles that a vehicle needs for one grid step."""
+        return max(round(self.workspace.lattice.spacing / (self.speeds[vehicle] * self.interval)), 1)
+
+
+class Planner(Protocol):
+    """Any function or object that says where each vehicle should head.
+
+    The mission finds the way round obstacles and keeps to each vehicle's speed, whatever the planner returns.
+    """
+
+    def __call__(self, situation: Situation, /) -> Sequence[ArrayLike] | Array:
+        """One destination (m) for each row of ``situation.positions``."""
+        ...
