@@ -24,8 +24,9 @@ site, sensors = south.site, south.sensors
 
 # %%
 # The robust layout has the least variance of the goal in its worst wind. The other knows only one model.
+# With so many winds and such precise sensors the lower bound stays far below the layout, and says so.
 designs = {
-    "robust": fs.run_design(prepared, "store", budget=6, winds="worst", time_limit=3 if quick else 30),
+    "robust": fs.run_design(prepared, "store", budget=6, winds="worst", time_limit=3 if quick else 8),
     "south wind": fs.run_design(fs.Prepared([south]), "store", budget=6),
 }
 print("\n".join(designs["robust"].lead))
@@ -70,10 +71,9 @@ directions = np.array([model.wind.direction for model in prepared.models])
 _, ax = plt.subplots(figsize=(6, 3.5), layout="constrained")
 for shift, (name, values) in zip((-8, 8), errors.items(), strict=True):
     ax.bar(directions + shift, values, 16, label=f"{name} layout")
-    print(
-        f"{name} layout: error {max(values):.0f} % in its worst wind, "
-        f"from {directions[np.argmax(values)]:.0f}°, and {values[directions.tolist().index(180)]:.0f} % in the south wind"
-    )
+    worst, southerly = np.argmax(values), np.argmax(directions == 180)
+    print(f"The {name} layout errs by {values[southerly]:.0f} % in the south wind,", end=" ")
+    print(f"and by {values[worst]:.0f} % in its worst wind, from {directions[worst]:.0f}°.")
 ax.set(xlabel="wind from (degrees)", ylabel="root mean square error (%)", xticks=directions)
 ax.legend()
 

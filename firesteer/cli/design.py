@@ -1,11 +1,12 @@
 """``firesteer design``"""
 
+from collections.abc import Container
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from firesteer.cli.common import AsJson, ModelPath, emit, open_model
+from firesteer.cli.common import AsJson, ModelPath, emit, is_model_file, open_model
 
 _FILES = ("report.html", "summary.json", "layout.csv", "layout.geojson", "weights.csv", "curve.csv")
 
@@ -54,7 +55,9 @@ def design(
     gap: Annotated[
         float | None, typer.Option(metavar="SHARE", help="End the search once proved this close (0.0001).")
     ] = None,
-    curve: Annotated[int | None, typer.Option(metavar="N", help="Also give the variance for up to N sensors.")] = None,
+    curve: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Also give the variance for up to N sensors.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write a report, and the layout as CSV and GeoJSON.")
     ] = None,
@@ -64,37 +67,41 @@ def design(
 
     Without --budget, --money, --accuracy or --alpha, the goal's own key in the scenario applies.
     """
+    from firesteer.io.scenario.loader import load_scenario
+    from firesteer.report.design_text import design_tables
     from firesteer.workflows.design import run_design
+    from firesteer.workflows.design_settings import resolve
 
+    options: dict[str, Any] = {
+        "alpha": alpha,
+        "threshold": threshold,
+        "budget": budget,
+        "money": money,
+        "accuracy": accuracy,
+        "criterion": criterion and criterion.lower(),
+        "winds": winds,
+        "survive_loss": survive_loss,
+        "time_limit": time_limit,
+        "gap": gap,
+    }
+    if not is_model_file(model):  # Refuse a bad request before the long preparation.
+        scenario = load_scenario(model)
+        resolve(scenario, list(scenario.goals), _goals(goal or [], scenario.goals), options)
     prepared = open_model(model, [out / name for name in _FILES] if out else [])
-    outcome = run_design(
-        prepared,
-        dict(_weighted(text, text in prepared.models[0].goals) for text in goal or ()),
-        alpha=alpha,
-        threshold=threshold,
-        budget=budget,
-        money=money,
-        accuracy=accuracy,
-        criterion=criterion and criterion.lower(),
-        winds=winds,
-        survive_loss=survive_loss,
-        time_limit=time_limit,
-        gap=gap,
-        curve=curve,
-    )
-    lines = list(outcome.lead)
-    if curve is not None:
-        lines += ["", "sensors    variance  lower bound"]
-        lines += [f"{p['sensors']:7d} {p['variance']:11.5g} {p['lower_bound']:12.5g}" for p in outcome.summary["curve"]]
+    outcome = run_design(prepared, _goals(goal or [], prepared.models[0].goals), curve=curve, **options)
+    lines = [*outcome.lead, *design_tables(outcome.summary)]
     if out is not None:
-        lines.append(f"Report: {outcome.save(out, 'Sensor layout')}")
+        lines.append(f"\nReport: {outcome.save(out, 'Sensor layout')}")
     emit(outcome.summary, as_json, lines)
 
 
-def _weighted(text: str, is_name: bool) -> tuple[str, float | None]:
-    """Split ``NAME=WEIGHT``. Anything else is a name, which the design checks."""
-    name, _, weight = text.rpartition("=")
-    try:
-        return (name, float(weight)) if name and not is_name else (text, None)
-    except ValueError:
-        return text, None
+def _goals(texts: list[str], known: Container[str]) -> dict[str, float | None]:
+    """Split each ``NAME=WEIGHT``. Anything else is a name, which the design checks."""
+    goals: dict[str, float | None] = {}
+    for text in texts:
+        name, _, weight = text.rpartition("=")
+        try:
+            goals |= {name: float(weight)} if name and text not in known else {text: None}
+        except ValueError:
+            goals[text] = None
+    return goals

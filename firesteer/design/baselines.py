@@ -13,6 +13,8 @@ from firesteer.design.budget import Budget
 from firesteer.design.objective import Case, Objective
 from firesteer.reduced.model import ReducedModel
 
+_FEW = 16
+
 
 def grid_layout(points: Array, budget: Budget) -> Mask:
     """The candidates nearest to ``budget.count`` places in even rows over the candidates' extent."""
@@ -38,7 +40,12 @@ def random_layouts(budget: Budget, count: int, rng: np.random.Generator) -> list
 def after_each_loss(objective: Objective, layout: Mask) -> dict[int, float]:
     """The value that remains when each sensor of ``layout`` alone fails."""
     intact, places = replace(objective, survive_loss=False), np.arange(len(layout))
-    return {int(lost): intact.value(layout & (places != lost)) for lost in np.flatnonzero(layout)}
+    members = np.flatnonzero(layout)
+    if len(members) <= _FEW:
+        return {int(lost): intact.value(layout & (places != lost)) for lost in members}
+    # Downdating one factorisation loses some digits with precise sensors, but is far quicker.
+    values = np.max([case.removals(members) for case in intact.cases(layout)], axis=0)
+    return dict(zip(members.tolist(), values.tolist(), strict=True))
 
 
 def in_each_wind(objective: Objective, layout: Mask) -> list[float]:

@@ -49,10 +49,16 @@ def variance_curve(
         if count == size and objective.value(known) < value:
             value, layout = objective.value(known), known
         lows = [floor, bound if count <= size else -math.inf]
-        if share > 0 and objective.criteria[0].submodular:
+        if count == 1:
+            lows.append(float(objective.additions(installed, free).min()) if share > 0 else floor)
+        elif share > 0 and objective.criteria[0].submodular:
             lows.append(diminishing_bound(objective, limit, installed, free).value)
         elif share > 0:
-            lows.append(relaxed_bound(objective, limit, installed, free, 1.0 * layout[free], now + share).value)
+            lows.append(
+                relaxed_bound(
+                    objective, limit, installed, free, 1.0 * layout[free], now + share, value, thorough=True
+                ).value
+            )
         values.append(value)
         bounds.append(min(max(lows), value))
     falling = np.maximum.accumulate(bounds[::-1])[::-1].tolist()

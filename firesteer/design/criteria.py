@@ -38,10 +38,10 @@ class Criterion(ABC):
         chunks = self.information.chunks(candidates, self.targets.coefficients.shape[1])
         return np.concatenate([self._slopes(belief, chunk) for chunk in chunks])
 
-    def changes(self, belief: Belief, candidates: Indices) -> Array:
-        """The exact change of the value when each of ``candidates`` alone gains a weight of one."""
+    def changes(self, belief: Belief, candidates: Indices, weight: float = 1.0) -> Array:
+        """The exact change of the value when each of ``candidates`` alone gains this ``weight``, or loses it."""
         chunks = self.information.chunks(candidates, self.information.rows.shape[1])
-        unit = np.eye(self.information.sizes.max())
+        unit = np.eye(self.information.sizes.max()) / weight
         return np.concatenate([self._changes(belief, chunk, belief.blocks(chunk) + unit) for chunk in chunks])
 
     @abstractmethod

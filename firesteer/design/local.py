@@ -1,5 +1,6 @@
 """Good layouts quickly: greedy choice, then exchanges."""
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,6 +12,7 @@ from firesteer.design.budget import Budget
 from firesteer.design.objective import Objective
 
 _SHORTLIST = 64
+_GRACE_SECONDS = 2.0
 
 
 def greedy_steps(
@@ -19,19 +21,21 @@ def greedy_steps(
     """Yield ``start`` with the best next sensor added, again and again, until nothing more fits.
 
     ``thrifty`` ranks by gain for the money, where money is limited. Past the ``deadline`` each step looks
-    only at the candidates that did best when last seen, and at a few of the others in turn.
+    only at the candidates that did best when last seen. Well past it, each step takes twice as many as the last.
     """
     layout = start
     merit = np.full(len(layout), np.nan)
     prices = np.ones(len(layout))
     if thrifty and np.isfinite(budget.money):
         prices = np.maximum(budget.cost, 1e-12 * max(budget.money, 1.0))
+    stride = 1
     while len(free := budget.affordable(layout)):
-        if time.monotonic() > deadline and len(free) > _SHORTLIST and not np.isnan(merit[free]).any():
-            free = free[np.argsort(-merit[free])[:_SHORTLIST]]
+        late = time.monotonic() - deadline
+        stride *= 2 if late > _GRACE_SECONDS else 1
+        if late > 0 and not np.isnan(merit[free]).any():
+            free = free[np.argsort(-merit[free])[: _SHORTLIST + stride]]
         merit[free] = (objective.value(layout) - objective.additions(layout, free)) / prices[free]
-        layout = layout.copy()
-        layout[free[np.argmax(merit[free])]] = True
+        layout = budget.fill(layout, free[np.argsort(-merit[free], kind="stable")[:stride]])
         yield layout
 
 
@@ -52,7 +56,8 @@ def exchange(objective: Objective, budget: Budget, layout: Mask, deadline: float
         free = budget.affordable(rest, ~layout)
         if not len(free):
             continue
-        values = objective.additions(rest, free)
+        # Under a money limit a worse place may still pay, by what it leaves for others.
+        values = objective.additions(rest, free, value if math.isinf(budget.money) else math.inf)
         arrived = free[np.argmin(values)]
         rest[arrived] = True
         trial = greedy(objective, budget, rest, deadline)

@@ -21,13 +21,27 @@ class Case:
         working = weights * (np.arange(len(weights)) != lost)
         self.lost = lost
         self._parts = [(share, criterion, criterion.belief(working)) for share, criterion in winds]
-        self.value = sum(share * criterion.value(belief) for share, criterion, belief in self._parts)
+        self._values = [share * criterion.value(belief) for share, criterion, belief in self._parts]
+        self.value = sum(self._values)
 
     def slopes(self, candidates: Indices) -> Array:
         return self._sum(lambda c, belief: c.slopes(belief, candidates)) * (candidates != self.lost)
 
-    def changes(self, candidates: Indices) -> Array:
-        return self._sum(lambda c, belief: c.changes(belief, candidates)) * (candidates != self.lost)
+    def additions(self, candidates: Indices, ceiling: float = math.inf) -> Array:
+        """The value with each one of ``candidates`` added; past ``ceiling``, maybe only part of that."""
+        totals = np.where(candidates == self.lost, self.value, 0.0)
+        open_ = np.flatnonzero(candidates != self.lost)
+        for index in np.argsort(self._values)[::-1]:
+            share, criterion, belief = self._parts[index]
+            if len(open_):
+                totals[open_] += self._values[index] + share * criterion.changes(belief, candidates[open_])
+            if not criterion.logarithmic:
+                open_ = open_[totals[open_] < ceiling]
+        return totals
+
+    def removals(self, members: Indices) -> Array:
+        """The value with each one of ``members``, whose weights are one, taken out."""
+        return self.value + self._sum(lambda c, belief: c.changes(belief, members, -1.0))
 
     def curvature(self, candidates: Indices) -> Array:
         kept = candidates != self.lost
@@ -61,12 +75,12 @@ class Objective:
         """The value with no sensor."""
         return self.value(np.zeros(len(self)))
 
-    def cases(self, weights: Array | Mask) -> list[Case]:
+    def cases(self, weights: Array) -> list[Case]:
         """The cases at ``weights``, the worst first. Each bounds the objective from below, at any weights.
 
         The first equals it for every layout. Of fractional weights only the largest few are tried as lost.
         """
-        weights = np.asarray(weights, float)
+        weights = weights.astype(float)
         losses = [-1]
         if self.survive_loss and weights.any():
             count = min(np.count_nonzero(weights), int((weights >= 1).sum()) + _PARTLY_WEIGHTED_LOSSES)
@@ -74,19 +88,19 @@ class Objective:
         cases = [Case(winds, weights, lost) for winds in self._groups for lost in losses]
         return sorted(cases, key=lambda case: -case.value)
 
-    def value(self, weights: Array | Mask) -> float:
+    def value(self, weights: Array) -> float:
         return self.cases(weights)[0].value
 
-    def additions(self, layout: Mask, candidates: Indices) -> Array:
-        """The exact value of ``layout`` with each one of ``candidates`` added."""
+    def additions(self, layout: Mask, candidates: Indices, ceiling: float = math.inf) -> Array:
+        """The value of ``layout`` with each one of ``candidates`` added: exact where below ``ceiling``."""
         values = np.full(len(candidates), -np.inf)
         if self.survive_loss:  # The newcomer may be the one that is lost.
             values[:] = max(Case(winds, layout.astype(float)).value for winds in self._groups)
         for case in self.cases(layout):
             # Adding a sensor only lowers a case, so it matters only where it starts above the others.
-            matters = np.flatnonzero(values < case.value)
+            matters = np.flatnonzero(values < min(case.value, ceiling))
             if len(matters):
-                values[matters] = np.maximum(values[matters], case.value + case.changes(candidates[matters]))
+                values[matters] = np.maximum(values[matters], case.additions(candidates[matters], ceiling))
         return values
 
     def variance(self, value: float) -> float:

@@ -50,11 +50,12 @@ class Plan:
     def rivals(self, points: Array) -> Mapping[str, list[Mask]]:
         """The usual ways to choose as many as this plan did, within its money."""
         same = replace(self.budget, count=int(self.new.sum()))
-        cases = len(self.objective.criteria) * (int(self.layout.sum()) if self.objective.survive_loss else 1)
+        size = int(self.layout.sum())
+        effort = len(self.objective.criteria) * (size if self.objective.survive_loss else 1) * (size / 16) ** 2
         rivals = {"grid": [grid_layout(points, same)]}
         if self.proof is not None and self.weights is not None:
             rivals["l1"] = [same.fill(same.installed, np.argsort(-self.weights, kind="stable"))]
-        count = max(_RANDOM_LAYOUTS // max(cases, 1), 20) + 1
+        count = 2 * int(np.clip(_RANDOM_LAYOUTS / 2 / max(effort, 1), 2, None)) + 1
         return rivals | {"random": random_layouts(same, count, np.random.default_rng(0))}
 
 

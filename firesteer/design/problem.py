@@ -28,9 +28,7 @@ def design_objective(
     criteria: list[Criterion] = []
     frequencies, ranks = [], []
     for model in models:
-        for name in goals:
-            if name not in model.goals:
-                raise InputError(_unknown("goal", name, list(model.goals)))
+        check_names("goal", goals, list(model.goals))
         blocks = (model.information(sensor) for sensor in range(len(model.sensors)))
         information = Information.from_blocks(blocks, GRAM_BYTES / len(models))
         criteria.append(_criterion(model, information, goals, criterion))
@@ -56,11 +54,20 @@ def layout_variance(
     """The variance that the sensors with these ``ids`` leave, as ``design`` would report it."""
     known = models[0].sensors.ids
     chosen = set(ids)
-    for name in sorted(chosen - set(known)):
-        raise InputError(_unknown("sensor", name, known))
+    check_names("sensor", sorted(chosen), known)
     weights = goals if isinstance(goals, Mapping) else dict.fromkeys(goals, 1.0)
     objective = design_objective(models, weights, criterion, worst_wind=worst_wind, survive_loss=survive_loss)
     return objective.variance(objective.value(np.array([name in chosen for name in known])))
+
+
+def check_names(kind: str, names: Iterable[str], known: Sequence[str]) -> None:
+    """Refuse the first of ``names`` that is not ``known``."""
+    for name in names:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, 1)
+            listed = ", ".join(known[:8]) + (", …" if len(known) > 8 else "")
+            hint = f"did you mean {close[0]!r}?" if close else f"the model has {listed or 'none'}"
+            raise InputError(f"there is no {kind} {name!r}; {hint}")
 
 
 def _criterion(model: ReducedModel, information: Information, goals: Mapping[str, float], kind: str) -> Criterion:
@@ -95,10 +102,3 @@ def _mass_factor(modes: Array, volumes: Array) -> Array:
         part = modes[first : first + 8192] * np.sqrt(volumes[first : first + 8192, None])
         gram += part.T @ part
     return square_root(gram)
-
-
-def _unknown(kind: str, name: str, known: Sequence[str]) -> str:
-    if close := difflib.get_close_matches(name, known, 1):
-        return f"the model has no {kind} {name!r}; did you mean {close[0]!r}?"
-    listed = ", ".join(known[:8]) + (", …" if len(known) > 8 else "")
-    return f"the model has no {kind} {name!r}; it has {listed or 'none'}"

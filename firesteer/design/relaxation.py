@@ -32,7 +32,7 @@ class Bound:
 def diminishing_bound(objective: Objective, budget: Budget, layout: Mask, free: Indices) -> Bound:
     """For a submodular criterion: no sensor gains more in the end than it would gain now."""
     cases = objective.cases(layout)[:CASES]
-    planes = [(case.value, case.changes(free)) for case in cases]
+    planes = [(case.value, case.additions(free) - case.value) for case in cases]
     if len(cases) > 1:
         planes.append((float(np.mean([p[0] for p in planes])), np.mean([p[1] for p in planes], axis=0)))
     bounds = []
@@ -50,11 +50,14 @@ def relaxed_bound(
     free: Indices,
     start: Array,
     deadline: float,
-    cutoff: float | None = None,
+    cutoff: float,
+    *,
+    thorough: bool = False,
 ) -> Bound:
     """Relax the ``free`` candidates, from the weights ``start``, with ``layout`` in place.
 
-    With a ``cutoff`` it stops as soon as it is clear on which side of that the bound will end.
+    It stops as soon as it is clear on which side of ``cutoff`` the bound will end. If ``thorough``, it goes
+    on until little of the distance between the two is left to gain.
     """
     prices, left = budget.prices[:, free], budget.left(layout)
     weights = layout.astype(float)
@@ -71,11 +74,10 @@ def relaxed_bound(
         tangent = value + drop - slopes @ point.current + np.r_[0.0, reduced.clip(0), -reduced.clip(None, 0)]
         np.maximum(lows, objective.sharpen(value, tangent), out=lows)
         slack = point.value - lows[0]
-        if cutoff is not None and (lows[0] >= cutoff or slack < 0.5 * (cutoff - point.value)):
-            return True
-        return bool(slack < 1e-4 * objective.scale(point.value))
+        enough = max(1e-4 * objective.scale(point.value), (0.002 if thorough else 0.5) * (cutoff - point.value))
+        return bool(slack < enough or (lows[0] >= cutoff and not thorough))
 
-    for _ in range(60 if cutoff is None else 8):
+    for _ in range(60 if thorough else 8):
         shares = point.guess_shares()
         if settles(shares) or time.monotonic() > deadline:
             break
@@ -89,6 +91,6 @@ def relaxed_bound(
         point = lower
     else:
         settles(shares := point.guess_shares())
-    converged = bool(point.value - lows[0] < 0.02 * objective.scale(point.value))
+    converged = bool(point.value - lows[0] < 0.02 * max(objective.scale(point.value), cutoff - point.value))
     if_in, if_out = np.split(lows[1:], 2)
     return Bound(float(lows[0]), if_in, if_out, point.current, -(shares @ point.slopes) * point.current, converged)

@@ -127,7 +127,9 @@ class _Search:
         if objective.criteria[0].submodular:
             bounds.append(diminishing_bound(objective, budget, installed, free))
             deadline = (time.monotonic() + deadline) / 2
-        relaxed = relaxed_bound(objective, budget, installed, free, 1.0 * self.layout[free], deadline)
+        relaxed = relaxed_bound(
+            objective, budget, installed, free, 1.0 * self.layout[free], deadline, self.value, thorough=True
+        )
         self._diminishing = bool(bounds) and bounds[0].value > relaxed.value
         low = max(bound.value for bound in [*bounds, relaxed])
         self._round(installed, free, relaxed)
@@ -147,7 +149,7 @@ class _Search:
         if most == len(free):
             self.offer(_with(layout, free))
         elif most == 1:
-            values = objective.additions(layout, free)
+            values = objective.additions(layout, free, self.value)
             if values.min() < self.value:
                 self.offer(_with(layout, free[np.argmin(values)]))
         else:

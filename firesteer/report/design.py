@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from firesteer.core.arrays import Array
 from firesteer.reduced.model import ReducedModel
 from firesteer.report.design_text import RIVALS, measure, proof, subject
 from firesteer.report.maps import chart_figure, draw_region, draw_sensors, map_figure
@@ -29,13 +30,14 @@ def _layout(model: ReducedModel, summary: Mapping[str, Any]) -> Section:
     paragraphs = [proof(summary)] if "lower_bound" in summary else []
     figures = [Picture(_layout_map(model, summary), "The layout among the candidates.")]
     if "weights" in summary:
+        logarithm = "logarithm of the " * (summary["criterion"] == "d")
         paragraphs.append(
-            f"The weights minimise the {measure(summary)} plus {summary['alpha']:g} times their cost, which "
-            f"comes to {number(summary['objective'], 4)}. The layout keeps those with at least "
+            f"The weights minimise the {logarithm}{measure(summary)} plus {summary['alpha']:g} × their cost, "
+            f"which comes to {number(summary['objective'], 4)}. The layout keeps those with at least "
             f"{summary['threshold']:g} of the largest weight."
         )
         figures.append(Picture(_weights_map(model, summary), "The ℓ1 weights before the threshold."))
-    if chosen and chosen[0]["variance_if_lost"] is not None:
+    if chosen:
         worst = max(chosen, key=lambda sensor: sensor["variance_if_lost"])
         intact = summary.get("intact_variance", summary["variance"])
         paragraphs.append(
@@ -69,13 +71,16 @@ def _sensor_table(summary: Mapping[str, Any]) -> Grid:
     return Grid(header, rows, "The layout.")
 
 
-def _map(model: ReducedModel, summary: Mapping[str, Any]) -> tuple[Figure, Axes]:
-    places, (x0, y0, x1, y1) = model.sensors.points[:, :2], model.site.bounds
-    margin = 0.03 * max(x1 - x0, y1 - y0)
-    low, high = (
-        np.minimum(places.min(axis=0) - margin, (x0, y0)),
-        np.maximum(places.max(axis=0) + margin, (x1, y1)),
-    )
+def _map(model: ReducedModel, summary: Mapping[str, Any], places: Array) -> tuple[Figure, Axes]:
+    """A map of ``places`` and the goals with their surroundings: at least half the site each way."""
+    regions = [model.goals[name].region for name in summary["goals"]]
+    bounds = np.reshape(model.site.bounds, (2, 2))
+    shown = np.vstack([places, *(np.reshape(region.bounds, (2, 2)) for region in regions if region)])
+    shown = shown if len(shown) else bounds
+    centre = (shown.min(axis=0) + shown.max(axis=0)) / 2
+    half = np.maximum(0.58 * np.ptp(shown, axis=0), np.ptp(bounds, axis=0) / 4)
+    half = np.maximum(half, half[::-1] * (1.0, 0.6))
+    low, high = centre - half, centre + half
     figure, (ax,) = map_figure(model.site, view=(low[0], low[1], high[0], high[1]))
     for name in summary["goals"]:
         draw_region(ax, model.goals[name].region, name)
@@ -83,16 +88,14 @@ def _map(model: ReducedModel, summary: Mapping[str, Any]) -> tuple[Figure, Axes]
 
 
 def _layout_map(model: ReducedModel, summary: Mapping[str, Any]) -> Figure:
-    figure, ax = _map(model, summary)
+    figure, ax = _map(model, summary, np.array([(s["x"], s["y"]) for s in summary["sensors"]]).reshape(-1, 2))
     sensors = model.sensors
     draw_sensors(ax, sensors.points[sensors.allowed], "candidate", faint=True)
     if (forbidden := ~sensors.allowed & ~sensors.installed).any():
         draw_sensors(ax, sensors.points[forbidden], "forbidden", marker="x", color=_RED, s=12, linewidth=0.8)
-    for installed, label, style in (
-        (True, "installed", {"marker": "s", "color": "#1d2630"}),
-        (False, "new", {}),
-    ):
-        if group := [sensor for sensor in summary["sensors"] if sensor["installed"] == installed]:
+    styles: dict[str, dict[str, Any]] = {"installed": {"marker": "s", "color": "#1d2630"}, "new": {}}
+    for label, style in styles.items():
+        if group := [sensor for sensor in summary["sensors"] if sensor["installed"] == (label != "new")]:
             names = [sensor["id"] for sensor in group] if len(summary["sensors"]) <= _MOST_NAMES else []
             draw_sensors(ax, [(sensor["x"], sensor["y"]) for sensor in group], label, names=names, **style)
     figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=8, handletextpad=0.1)
@@ -100,12 +103,18 @@ def _layout_map(model: ReducedModel, summary: Mapping[str, Any]) -> Figure:
 
 
 def _weights_map(model: ReducedModel, summary: Mapping[str, Any]) -> Figure:
-    figure, ax = _map(model, summary)
+    figure, ax = _map(model, summary, model.sensors.points[:, :2])
     weights, points = np.array(list(summary["weights"].values())), model.sensors.points
     draw_sensors(ax, points, faint=True)
     held = weights > 0
-    style = {"cmap": "Blues", "vmin": 0, "vmax": weights.max() or 1, "edgecolor": "#1d2630", "linewidth": 0.5}
-    marks = draw_sensors(ax, points[held], None, c=weights[held], **style)  # type: ignore[arg-type]
+    style: dict[str, Any] = {
+        "cmap": "Blues",
+        "vmin": 0,
+        "vmax": weights.max() or 1,
+        "edgecolor": "#1d2630",
+        "linewidth": 0.5,
+    }
+    marks = draw_sensors(ax, points[held], None, c=weights[held], **style)
     figure.colorbar(marks, ax=ax, pad=0.02, aspect=28).set_label("weight", size=9)
     return figure
 

@@ -55,7 +55,28 @@ def design_lead(summary: Mapping[str, Any]) -> list[str]:
         f"As many sensors on a regular grid would leave {rivals['grid']}, and at random {rivals['random']}; "
         f"all {everything} candidates would leave {rivals['all']}."
     )
+    if "error" in summary["comparison"]["chosen"]:
+        errors = {name: number(row["error"]) for name, row in summary["comparison"].items()}
+        paragraphs[-1] += (
+            f" For the simulated release its error is {errors['chosen']}, beside {errors['all']} with all "
+            f"candidates and {errors['random']} at random."
+        )
     return paragraphs
+
+
+def design_tables(summary: Mapping[str, Any]) -> list[str]:
+    """The layout and any curve, as lines for a terminal."""
+    styles = {"x": ".1f", "y": ".1f", "z": ".1f", "lat": ".6f", "lon": ".6f", "id": "", "sensors": "d"}
+    columns = ("id", "x", "y", "z", "lat", "lon", "variance_if_lost", "sensors", "variance", "lower_bound")
+    lines = []
+    for rows in (summary["sensors"], summary.get("curve")):
+        if rows:
+            keys = [key for key in columns if key in rows[0]]
+            cells = [[key.replace("_", " ") for key in keys]]
+            cells += [[format(row[key], styles.get(key, ".5g")) for key in keys] for row in rows]
+            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+            lines += ["", *("  ".join(map(str.rjust, row, widths)) for row in cells)]
+    return lines
 
 
 def proof(summary: Mapping[str, Any]) -> str:
@@ -64,7 +85,7 @@ def proof(summary: Mapping[str, Any]) -> str:
     if summary["gap"] < 1e-8:
         text = "No layout within this budget is better: that is proved."
     else:
-        text += f"so this one is proved within {_percent(summary['gap'])} of the best."
+        text += f"so the proved gap to the best is at most {_percent(summary['gap'])}."
     if needed := summary.get("needed"):
         text += f" For a standard deviation of {summary['accuracy']:g}, {_sensors(needed['sensors'])} will do, "
         fewest = needed["at_least"] == needed["sensors"]

@@ -7,6 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from firesteer.core.arrays import Array
 from firesteer.core.errors import InputError
 from firesteer.core.progress import task
@@ -64,7 +66,8 @@ def run_design(
     if curve is not None and curve < 1:
         raise InputError(f"curve = {curve}: must be at least 1")
     started = time.monotonic()
-    with task("Placing sensors"):
+    # The matrices are small and many: threads only get in each other's way.
+    with task("Placing sensors"), threadpool_limits(1, "blas"):
         worst = settings.winds == "worst"
         objective = design_objective(
             models, weights, settings.criterion, worst_wind=worst, survive_loss=settings.survive_loss
@@ -108,7 +111,7 @@ def _curve(plan: Plan, most: int, seconds: float) -> list[dict[str, Any]]:
     counted = plan.proof is not None and math.isinf(plan.budget.money)
     bound = plan.proof.lower_bound if plan.proof is not None and counted else -math.inf
     variance = plan.objective.variance
-    with task("Trying other numbers of sensors"):
+    with task("Trying other numbers of sensors"), threadpool_limits(1, "blas"):
         points = variance_curve(plan.objective, plan.budget, most, max(seconds, 0.5), plan.layout, bound)
     return [
         {

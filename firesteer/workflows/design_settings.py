@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from firesteer.core.errors import InputError
+from firesteer.design.problem import check_names
 from firesteer.io.scenario.goals import DesignTable, Purchase
 from firesteer.io.scenario.schema import Scenario
 
@@ -32,6 +33,7 @@ def resolve(
         names = planned[0]
     if not names and given.get("criterion", scenario.design.criterion) == "c":
         names = list(available)
+    check_names("goal", names, available)
 
     own: Purchase = scenario.goals.get(names[0], Purchase()) if len(names) == 1 else Purchase()
     joint = not goals and scenario.design.sized

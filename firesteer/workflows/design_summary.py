@@ -13,8 +13,6 @@ from firesteer.design.criteria import ReleaseEntropy, SummedVariance
 from firesteer.design.plan import Plan
 from firesteer.reduced.model import ReducedModel
 
-_MOST_LOSSES = 200
-
 
 def summarise(
     plan: Plan, models: Sequence[ReducedModel], goals: Mapping[str, float], release: Array | None
@@ -22,7 +20,7 @@ def summarise(
     """Everything about the layout. All variances are under the plan's criterion."""
     model, objective, variance = models[0], plan.objective, plan.objective.variance
     sensors = model.sensors
-    losses = after_each_loss(objective, plan.layout) if plan.layout.sum() <= _MOST_LOSSES else {}
+    losses = after_each_loss(objective, plan.layout)
     summary: dict[str, Any] = {
         "sensors": [
             {"id": sensors.ids[index]}
@@ -30,7 +28,7 @@ def summarise(
             | {
                 "installed": bool(sensors.installed[index]),
                 "cost": 0.0 if sensors.installed[index] else float(sensors.cost[index]),
-                "variance_if_lost": variance(losses[index]) if losses else None,
+                "variance_if_lost": variance(losses[index]),
             }
             for index in np.flatnonzero(plan.layout).tolist()
         ],

@@ -6,6 +6,8 @@ from design_problems import KINDS, random_problem
 from scipy.optimize import minimize
 from toy import toy
 
+from firesteer.design.baselines import after_each_loss
+from firesteer.design.information import Information
 from firesteer.design.problem import design_objective
 from firesteer.design.sparse import above_threshold, goal_weights, sparse_weights
 
@@ -20,7 +22,7 @@ def test_derivatives_and_additions_equal_the_definition(seed, kind, held):
     (case,) = problem.objective.cases(weights)
     assert case.value == pytest.approx(problem.dense(weights), rel=1e-9)
     added = [problem.dense(weights + unit) for unit in np.eye(9)]
-    assert case.value + case.changes(everyone) == pytest.approx(added, rel=1e-8)
+    assert case.additions(everyone) == pytest.approx(added, rel=1e-8)
 
     steps, inner = 1e-5 * np.eye(9)[:held], everyone[:held]
     slopes = [(problem.dense(weights + step) - problem.dense(weights - step)) / 2e-5 for step in steps]
@@ -28,6 +30,24 @@ def test_derivatives_and_additions_equal_the_definition(seed, kind, held):
     slope = lambda at: problem.objective.cases(at)[0].slopes(inner)  # noqa: E731
     curvature = np.array([(slope(weights + step) - slope(weights - step)) / 2e-5 for step in steps])
     assert case.curvature(inner) == pytest.approx(curvature, abs=1e-4 * np.abs(curvature).max())
+
+
+@pytest.mark.parametrize("size", [4, 20])
+@pytest.mark.parametrize("kind", KINDS)
+def test_losses_equal_the_definition(kind, size):
+    problem = random_problem(np.random.default_rng(size), kind, 24, winds=2, worst_wind=True)
+    layout = np.arange(24) < size
+    expected = {lost: problem.dense(layout & (np.arange(24) != lost)) for lost in range(size)}
+    assert after_each_loss(problem.objective, layout) == pytest.approx(expected, rel=1e-7)
+
+
+def test_kernel_rows_are_right_when_only_the_recent_ones_fit():
+    rng = np.random.default_rng(0)
+    rows = rng.standard_normal((1200, 5))
+    information = Information(rows, np.arange(1201), gram_bytes=4 * 8 * 1200 * 25)
+    for _ in range(10):
+        first, second = rng.choice(40, 10, replace=False), rng.permutation(1200)[:1100]
+        assert np.allclose(information.gram(first, second), rows[first] @ rows[second].T)
 
 
 @pytest.mark.parametrize("kind", ["instantaneous", "continuous"])

@@ -10,6 +10,7 @@ from design_problems import KINDS, LIMITS, random_budget, random_problem
 from firesteer.core.errors import InputError
 from firesteer.design import search
 from firesteer.design.count import fewest_sensors, variance_curve
+from firesteer.design.local import greedy_steps
 from firesteer.design.relaxation import diminishing_bound, relaxed_bound
 from firesteer.design.search import best_layout
 
@@ -72,7 +73,11 @@ def test_bounds_with_one_candidate_forced_in_or_out_are_true(kind, limit):
     rng = np.random.default_rng([2, KINDS.index(kind), LIMITS.index(limit)])
     problem, budget = random_problem(rng, kind, 8), random_budget(rng, limit, 8)
     free = budget.affordable(budget.installed)
-    bounds = [relaxed_bound(problem.objective, budget, budget.installed, free, rng.random(len(free)), math.inf)]
+    bounds = [
+        relaxed_bound(
+            problem.objective, budget, budget.installed, free, rng.random(len(free)), math.inf, 0, thorough=True
+        )
+    ]
     if kind == "entropy":
         bounds.append(diminishing_bound(problem.objective, budget, budget.installed, free))
     for index, candidate in enumerate(free):
@@ -103,3 +108,11 @@ def test_curve_and_fewest_sensors_agree_with_brute_force(kind, case):
     assert found.value == pytest.approx(optima[4], abs=ROUND_OFF)
     with pytest.raises(InputError, match="all candidates together"):
         fewest_sensors(objective, budget, 0.99 * objective.variance(optima[7]), 600, 0)
+
+
+def test_a_greedy_choice_long_past_its_deadline_still_fills_the_budget():
+    rng = np.random.default_rng(6)
+    problem, budget = random_problem(rng, "goal", 200), replace(random_budget(rng, "placed", 200), count=150)
+    steps = list(greedy_steps(problem.objective, budget, budget.installed, -math.inf))
+    assert len(steps) < 10
+    assert (steps[-1] & budget.allowed & ~budget.installed).sum() == 150
