@@ -1,5 +1,6 @@
 """The HDF5 container of model files and cache entries: named, versioned and checksummed."""
 
+import io
 import json
 import zlib
 from collections.abc import Callable
@@ -21,28 +22,53 @@ SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LAYOUT = ("v108", "v108")
 
 
+class _Output(io.FileIO):
+    """A file that keeps its first failure to itself, as HDF5 crashes the process after a failed write."""
+
+    failure: BaseException | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while len(rest) and self.failure is None:
+                rest = rest[super().write(rest) :]
+        except (OSError, KeyboardInterrupt) as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return 0
+
+
 def write(path: Path, value: Any, form: str, version: int, name_of: Callable[[type], str]) -> None:
-    """Store ``value`` atomically as ``version`` of the format named ``form``. Equal arrays are stored once."""
-    with (
-        atomic(path) as partial,
-        partial.open("w+b") as stream,
-        h5py.File(stream, "w", libver=_LAYOUT) as file,
-    ):
-        seen: dict[tuple[Any, ...], str] = {}
+    """Store ``value`` atomically as ``version`` of the format ``form``. Equal arrays are stored once."""
+    arrays: dict[str, Array] = {}
+    seen: dict[tuple[Any, ...], str] = {}
 
-        def put(name: str, array: Array) -> list[Any]:
-            transposed = array.ndim > 1 and array.flags.f_contiguous and not array.flags.c_contiguous
-            data = np.asarray(array.T if transposed else array, order="C")
-            checksum = _checksum(data)
-            twin = seen.get((checksum, data.shape, data.dtype))
-            if twin is None or not np.array_equal(file[twin][()], data):
-                twin = seen[checksum, data.shape, data.dtype] = f"data{name}"
-                file.create_dataset(twin, data=data)
-            return [twin, checksum, transposed]
+    def put(name: str, array: Array) -> list[Any]:
+        transposed = array.ndim > 1 and array.flags.f_contiguous and not array.flags.c_contiguous
+        array = array.T if transposed else array
+        checksum = _checksum(array)
+        twin = seen.get((checksum, array.shape, array.dtype))
+        if twin is None or not np.array_equal(arrays[twin], array):
+            twin = seen[checksum, array.shape, array.dtype] = f"data{name}"
+            arrays[twin] = array
+        return [twin, checksum, transposed]
 
-        contents = np.frombuffer(json.dumps(codec.encode(value, put, name_of)).encode(), np.uint8)
-        file.create_dataset("contents", data=contents)
-        file.attrs.update(format=np.bytes_(form), version=version, checksum=_checksum(contents))
+    arrays["contents"] = np.frombuffer(json.dumps(codec.encode(value, put, name_of)).encode(), np.uint8)
+    with atomic(path) as partial, _Output(partial, "w+") as output:
+        with h5py.File(output, "w", libver=_LAYOUT) as file:
+            file.attrs.update(format=np.bytes_(form), version=version, checksum=_checksum(arrays["contents"]))
+            for name, array in arrays.items():
+                if output.failure is None:
+                    file.create_dataset(name, data=array)
+        if output.failure is not None:
+            raise output.failure
 
 
 def read(path: Path, form: str, version: int, class_of: Callable[[str], type]) -> Any:
@@ -116,4 +142,4 @@ def _dataset(file: h5py.File, name: str, checksum: int, most_bytes: int) -> Arra
 
 
 def _checksum(data: Array) -> int:
-    return zlib.crc32(data.reshape(-1).view(np.uint8).data)
+    return zlib.crc32(np.ascontiguousarray(data).reshape(-1).view(np.uint8).data)

@@ -21,7 +21,7 @@ def stored_fields(record: Any) -> list[str]:
 
 
 def encode(value: Any, put: Callable[[str, Array], Any], name_of: Callable[[type], str], at: str = "") -> Any:
-    """The tree of ``value``. ``put`` stores an array and returns a reference; ``name_of`` names a dataclass."""
+    """The tree of ``value``. ``put`` stores an array and returns a reference; ``name_of`` names a class."""
 
     def child(key: object, item: Any) -> Any:
         return encode(item, put, name_of, f"{at}/{key}")

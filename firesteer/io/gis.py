@@ -17,11 +17,14 @@ from firesteer.core.arrays import Array, Box
 from firesteer.core.files import atomic, write_text
 from firesteer.core.mesh import Mesh
 from firesteer.core.site import BREATHING_HEIGHT, Site
+from firesteer.io.slices import level
 
 Properties: TypeAlias = Sequence[Mapping[str, Any]] | None
 
 _MOST_PIXELS = 500
 _DECIMALS = 8
+_LEAST_AREA = 1e-9
+_HAIRLINE = 1e-4
 
 
 def write_points(path: Path, site: Site, points: ArrayLike, properties: Properties = None) -> Path | None:
@@ -34,9 +37,7 @@ def write_points(path: Path, site: Site, points: ArrayLike, properties: Properti
     return _write_features(path, site, [shapely.Point(place[:2]) for place in places], named)
 
 
-def write_lines(
-    path: Path, site: Site, lines: Sequence[ArrayLike], properties: Properties = None
-) -> Path | None:
+def write_lines(path: Path, site: Site, lines: Sequence[ArrayLike], properties: Properties = None) -> Path | None:
     """Write tracks, each ``(n, d)``. A track of one position becomes a point."""
     tracks = [np.asarray(line, float)[:, :2] for line in lines]
     shapes = [shapely.Point(track[0]) if len(track) == 1 else shapely.LineString(track) for track in tracks]
@@ -58,30 +59,13 @@ def write_contours(
     name: str = "value",
     height: float = BREATHING_HEIGHT,
 ) -> Path | None:
-    """Write for each level that the field reaches the area above it; in three dimensions at ``height`` (m)."""
-    import contourpy
-
+    """Write the area above each level that the field reaches; in three dimensions at ``height`` (m)."""
     if site.frame is None:
         return None
-    mesh, thresholds = site.mesh, np.unique(np.asarray(levels, float))
-    reached = mesh.cells[values[mesh.cells].max(axis=1) > thresholds.min(initial=np.inf)]
-    if not len(reached):
-        return _write_features(path, site, [], None)
-    corners = mesh.points[reached.ravel(), :2]
-    x, y, (grid,) = _sample(mesh, [values], (*corners.min(axis=0), *corners.max(axis=0)), height)
-    generator = contourpy.contour_generator(
-        x, y[::-1], np.ma.masked_invalid(grid[::-1]), fill_type="OuterOffset"
-    )
-    areas, properties = [], []
-    for level in thresholds:
-        rings = [
-            np.split(ring, offsets[1:-1])
-            for ring, offsets in zip(*generator.filled(level, np.inf), strict=True)
-        ]
-        if rings:
-            pieces = [shapely.Polygon(shell, holes).buffer(0) for shell, *holes in rings]
-            areas.append(shapely.union_all(pieces).simplify(0.01 * (x[1] - x[0])))
-            properties.append({"field": name, "level": level})
+    plan, (field,) = _in_plan(site.mesh, [values], height)
+    reached = [limit for limit in np.unique(np.asarray(levels, float)) if (field[plan.cells] > limit).any()]
+    areas = [_above(plan, field, limit) for limit in reached]
+    properties = [{"field": name, "level": limit} for limit in reached]
     return _write_features(path, site, areas, properties)
 
 
@@ -92,7 +76,7 @@ def write_geotiff(
     from rasterio import Affine, MemoryFile
 
     bands = fields if isinstance(fields, Mapping) else {"value": fields}
-    x, y, grids = _sample(site.mesh, list(bands.values()), site.bounds, height)
+    x, y, grids = _sample(*_in_plan(site.mesh, list(bands.values()), height), site.bounds)
     pixel = x[1] - x[0]
     # GDAL reports a full disk only in its log, so the bytes are written from here.
     with MemoryFile() as memory:
@@ -114,28 +98,46 @@ def write_geotiff(
     return Path(path)
 
 
-def _sample(mesh: Mesh, fields: Sequence[Array], box: Box, height: float) -> tuple[Array, Array, Array]:
-    """The centres of square pixels, west to east and north to south, and the fields there (NaN off the mesh)."""
+def _in_plan(mesh: Mesh, fields: Sequence[Array], height: float) -> tuple[Mesh, list[Array]]:
+    """Triangles at ``height``, less the flat ones of a cut through vertices, and the fields on them."""
+    plane = level(mesh, height)
+    points = plane.points[:, :2]
+    triangles = plane.triangles[Mesh(points, plane.triangles).volumes > _LEAST_AREA]
+    return Mesh(points, triangles), [plane.sample @ field for field in fields]
+
+
+def _above(plan: Mesh, field: Array, limit: float) -> shapely.Geometry:
+    """The area where a piecewise linear field exceeds ``limit``, cut exactly."""
+    cells = plan.cells[field[plan.cells].max(axis=1) > limit]
+    cells = np.take_along_axis(cells, np.argsort(field[cells], axis=1), axis=1)
+    # Each triangle's part is the hull of its highest corner and, for each edge, the lowest point kept.
+    low, high = cells[:, [0, 0, 1]], cells[:, [1, 2, 2]]
+    high = np.where(field[high] > limit, high, cells[:, 2:])
+    rise = field[high] - field[low]
+    share = np.divide(limit - field[low], rise, out=np.zeros(rise.shape), where=field[low] < limit)
+    ends = plan.points[low] + share[..., None] * (plan.points[high] - plan.points[low])
+    parts = shapely.convex_hull(shapely.multipoints(np.concatenate([ends, plan.points[cells[:, 2:]]], axis=1)))
+    # Growing and shrinking closes the hairline cracks that rounding leaves between the parts.
+    grown = shapely.union_all(shapely.buffer(parts, _HAIRLINE, join_style="mitre"))
+    return grown.buffer(-_HAIRLINE, join_style="mitre").simplify(_HAIRLINE)
+
+
+def _sample(plan: Mesh, fields: Sequence[Array], box: Box) -> tuple[Array, Array, Array]:
+    """The centres of square pixels from the north-west, and the fields there (NaN off the mesh)."""
     x0, y0, x1, y1 = box
-    pixel = max(float(np.median(mesh.diameters)) / 8, max(x1 - x0, y1 - y0) / _MOST_PIXELS)
+    pixel = max(float(np.quantile(plan.diameters, 0.1)) / 4, max(x1 - x0, y1 - y0) / _MOST_PIXELS)
     x = x0 + pixel * (np.arange(max(np.ceil((x1 - x0) / pixel), 2)) + 0.5)
     y = y1 - pixel * (np.arange(max(np.ceil((y1 - y0) / pixel), 2)) + 0.5)
-    if mesh.dimension == 3:
-        levels = mesh.points[mesh.cells, 2]
-        mesh = Mesh(mesh.points, mesh.cells[(levels.min(axis=1) <= height) & (levels.max(axis=1) >= height)])
-    grids = np.full((len(fields), len(y), len(x)), np.nan)
-    for row, north in enumerate(y if len(mesh.cells) else []):
-        points = np.column_stack(np.broadcast_arrays(x, north, height))[:, : mesh.dimension]
-        cell, shares = mesh.locate(points)
-        inside = cell >= 0
+    grids = np.empty((len(fields), len(y), len(x)))
+    for rows in np.array_split(np.arange(len(y)), 1 + len(y) // 32):
+        cell, shares = plan.locate(np.stack(np.meshgrid(x, y[rows]), axis=-1))
         for grid, field in zip(grids, fields, strict=True):
-            grid[row, inside] = (field[mesh.cells[cell[inside]]] * shares[inside]).sum(axis=1)
+            values = np.where(cell >= 0, (field[plan.cells[cell]] * shares).sum(axis=1), np.nan)
+            grid[rows] = values.reshape(len(rows), len(x))
     return x, y, grids
 
 
-def _write_features(
-    path: Path, site: Site, shapes: Sequence[shapely.Geometry], properties: Properties
-) -> Path | None:
+def _write_features(path: Path, site: Site, shapes: Sequence[shapely.Geometry], properties: Properties) -> Path | None:
     frame = site.frame
     if frame is None:
         return None
@@ -148,9 +150,7 @@ def _write_features(
         placed = shapely.orient_polygons(shapely.transform(shape, to_degrees))
         geometry = None if placed.is_empty else placed.__geo_interface__
         features.append({"type": "Feature", "properties": _plain(entry), "geometry": geometry})
-    write_text(
-        Path(path), json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False)
-    )
+    write_text(Path(path), json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False))
     return Path(path)
 
 

@@ -1,5 +1,7 @@
 """The model file: all that design, inference and steering need, with no other file."""
 
+import os
+from dataclasses import replace
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -11,7 +13,7 @@ from firesteer.core.sensors import Sensors
 from firesteer.core.site import Obstacle, Site, Wind
 from firesteer.io import archive
 from firesteer.io.prepared import Prepared
-from firesteer.io.scenario.loader import map_paths
+from firesteer.io.scenario.loader import input_files, map_paths
 from firesteer.io.scenario.messages import explain, name
 from firesteer.io.scenario.schema import Scenario
 from firesteer.reduced.dynamics import Dynamics
@@ -43,8 +45,9 @@ _NAMES = {kind: title for title, kind in _RECORDS.items()}
 def save(prepared: Prepared, path: str | Path) -> None:
     """Write a model file atomically. Of the scenario's paths only the files' names are kept."""
     scenario = map_paths(prepared.scenario, lambda file, _at: Path(file.name))
+    folders = {str(file.parent) for file in input_files(prepared.scenario) if len(file.parents) > 1}
     contents = {
-        "models": prepared.models,
+        "models": [_without_folders(model, folders) for model in prepared.models],
         "scenario": scenario.model_dump(mode="json", exclude_unset=True),
         "epoch": prepared.epoch,
         "seconds": prepared.seconds,
@@ -74,3 +77,15 @@ def is_model_file(path: Path) -> bool:
             return stream.read(len(archive.SIGNATURE)) == archive.SIGNATURE
     except OSError:
         return False
+
+
+def _without_folders(model: ReducedModel, folders: set[str]) -> ReducedModel:
+    """A model whose warnings do not tell where on its author's machine the files were."""
+
+    def shorten(warning: str) -> str:
+        for folder in sorted(folders, key=len, reverse=True):
+            warning = warning.replace(folder + os.sep, "")
+        return warning
+
+    wind = model.wind and replace(model.wind, warnings=tuple(map(shorten, model.wind.warnings)))
+    return replace(model, wind=wind, warnings=tuple(map(shorten, model.warnings)))

@@ -11,7 +11,7 @@ from firesteer.core.errors import InputError
 from firesteer.core.frame import LocalFrame
 from firesteer.core.site import BREATHING_HEIGHT, Site
 from firesteer.io.scenario.base import LatLon, Position, Region
-from firesteer.io.text import check_file
+from firesteer.io.text import check_file, read_text
 
 NO_FRAME = "the site has no place on Earth; give [site] origin = {lat, lon}, or use x and y in metres"
 _NEAR, _FAR = 5e4, 2e5
@@ -19,7 +19,7 @@ _NEAR, _FAR = 5e4, 2e5
 
 def to_point(position: Position, site: Site, where: str, *, check: bool = True) -> Array:
     """A position as ``(d,)`` metres. With ``check``, it must lie in the open air of the site."""
-    place = _to_metres(position, site.frame, where)
+    place = to_metres(position, site.frame, where)
     point = np.append(place, BREATHING_HEIGHT)[: site.mesh.dimension]
     if check and site.mesh.locate(point)[0][0] < 0:
         raise InputError(f"{where}: {misplaced(point, site)}")
@@ -52,27 +52,24 @@ def to_region(region: Region, frame: LocalFrame | None, where: str) -> shapely.G
         return _read_polygons(region, frame, f"{where}: {region}")
     if isinstance(region, tuple):
         if not (region[0] < region[2] and region[1] < region[3]):
-            raise InputError(
-                f"{where}: a box is [x0, y0, x1, y1] with x0 < x1 and y0 < y1, not {list(region)}"
-            )
+            raise InputError(f"{where}: a box is [x0, y0, x1, y1] with x0 < x1 and y0 < y1, not {list(region)}")
         return shapely.box(*region)
     if len(region) < 3:
         raise InputError(f"{where}: a polygon needs at least three corners")
-    polygon = shapely.Polygon([_to_metres(corner, frame, where)[:2] for corner in region])
+    polygon = shapely.Polygon([to_metres(corner, frame, where)[:2] for corner in region])
     if not polygon.is_valid:
         raise InputError(f"{where}: the polygon's sides cross or enclose nothing; list its corners in order")
     return polygon
 
 
-def _to_metres(position: Position, frame: LocalFrame | None, where: str) -> Array:
+def to_metres(position: Position, frame: LocalFrame | None, where: str) -> Array:
+    """A position in metres, with a height only if it states one."""
     if not isinstance(position, LatLon):
         return np.array(position, float)
     if frame is None:
         raise InputError(f"{where}: is given by lat and lon, but {NO_FRAME}")
     if are_swapped(np.array(position.lat), np.array(position.lon), frame):
-        raise InputError(
-            f"{where}: lat and lon seem swapped; the site is at lat {frame.lat:g}, lon {frame.lon:g}"
-        )
+        raise InputError(f"{where}: lat and lon seem swapped; the site is at lat {frame.lat:g}, lon {frame.lon:g}")
     return np.append(frame.to_metres(position.lat, position.lon), [] if position.z is None else position.z)
 
 
@@ -82,23 +79,25 @@ def _read_polygons(path: Path, frame: LocalFrame | None, where: str) -> shapely.
     import pyproj
 
     check_file(path)
+    source = read_text(path).text.encode() if path.suffix.lower() in (".geojson", ".json") else path
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            names = [name for name, kind in pyogrio.list_layers(path) if kind is not None]
-            layers = [pyogrio.raw.read(path, layer=name, columns=[], force_2d=True) for name in names]
+            numbers = [k for k, (_, kind) in enumerate(pyogrio.list_layers(source)) if kind is not None]
+            layers = [pyogrio.raw.read(source, layer=k, columns=[], force_2d=True) for k in numbers]
+            shapes = [(meta["crs"], shapely.from_wkb(encoded, on_invalid="fix")) for meta, _, encoded, _ in layers]
     except (RuntimeError, ValueError) as error:
-        raise InputError(
-            f"{where}: is not a GIS file that can be read (GeoJSON, GeoPackage, Shapefile)"
-        ) from error
+        raise InputError(f"{where}: is not a GIS file that can be read (GeoJSON, GeoPackage, Shapefile)") from error
     found = []
-    for meta, _, encoded, _ in layers:
-        parts = shapely.get_parts(shapely.get_parts(shapely.from_wkb(encoded, on_invalid="fix")))
+    for stated, geometries in shapes:
+        parts = shapely.get_parts(shapely.get_parts(geometries))
+        if not np.isfinite(shapely.get_coordinates(parts)).all():
+            raise InputError(f"{where}: has coordinates that are not numbers")
         parts = parts[shapely.area(shapely.make_valid(parts)) > 0]
         if not len(parts):
             continue
         x, y = shapely.get_coordinates(parts).T
-        crs = pyproj.CRS(meta["crs"]) if meta["crs"] else None
+        crs = pyproj.CRS(stated) if stated else None
         if crs is None and frame is not None and np.hypot(x - frame.lon, y - frame.lat).max() < 0.5:
             crs = pyproj.CRS(4326)
         if crs is not None and not crs.is_engineering:
@@ -109,9 +108,7 @@ def _read_polygons(path: Path, frame: LocalFrame | None, where: str) -> shapely.
             project = pyproj.Transformer.from_crs(crs, frame.crs, always_xy=True).transform
             parts = shapely.transform(parts, project, interleaved=False)
         coordinates = np.abs(shapely.get_coordinates(parts))
-        if frame is not None and not (
-            np.isfinite(coordinates).all() and coordinates.max(axis=1).min() < _FAR
-        ):
+        if frame is not None and not (np.isfinite(coordinates).all() and coordinates.max(axis=1).min() < _FAR):
             raise InputError(f"{where}: lies far off the site; check the projection that the file states")
         found.extend(shapely.get_parts(shapely.make_valid(parts)))
     if not found:

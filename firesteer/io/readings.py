@@ -72,7 +72,7 @@ def read_readings(
 
 
 def write_readings(path: str | Path, readings: Readings) -> None:
-    """Write ``time,sensor,value``, with positions and noise as well if any reading is not a fixed sensor's."""
+    """Write ``time,sensor,value``, with positions and noise as well if a sensor moves."""
     columns = {"time": readings.times.round(9), "sensor": readings.instruments, "value": readings.values}
     if (readings.sensors < 0).any():
         columns |= dict(zip("xyz", readings.points.T, strict=False)) | {"noise": readings.noise}
@@ -92,9 +92,7 @@ def _pairs(settings: Settings, flag: str) -> list[tuple[str, Any]]:
     return pairs
 
 
-def _format(
-    table: ReadingsTable, columns: list[tuple[str, Any]], options: list[tuple[str, Any]]
-) -> ReadingsTable:
+def _format(table: ReadingsTable, columns: list[tuple[str, Any]], options: list[tuple[str, Any]]) -> ReadingsTable:
     ignored = [
         name
         for key, names in options
@@ -102,10 +100,7 @@ def _format(
         for name in (names.split(",") if isinstance(names, str) else names)
     ]
     keys = (
-        dict(table)
-        | {"columns": table.columns | dict(columns)}
-        | dict(options)
-        | {"ignore": [*table.ignore, *ignored]}
+        dict(table) | {"columns": table.columns | dict(columns)} | dict(options) | {"ignore": [*table.ignore, *ignored]}
     )
     try:
         return ReadingsTable.model_validate(keys)
@@ -140,9 +135,7 @@ def _release(text: str, sheet: Sheet) -> datetime:
         orders = [sheet.form.date_order] if sheet.form.date_order else ["dmy", "mdy"]
         (day,) = {dates[order] for order in orders if order in dates}
     except ValueError:
-        raise InputError(
-            f"--release-time: {text!r} is not clear; write it like 2024-05-21T16:35:00"
-        ) from None
+        raise InputError(f"--release-time: {text!r} is not clear; write it like 2024-05-21T16:35:00") from None
     return datetime.combine(day, time(), stamp.zone) + stamp.clock
 
 
@@ -172,9 +165,7 @@ def _usable(sheet: Sheet, readings: Readings, rows: Indices, model: ReducedModel
             f"the table runs from {times.min():.10g} to {times.max():.10g} s",
         )
     if not usable.any():
-        raise InputError(
-            "\n".join([f"{sheet.path}: has no reading that can be used", *sheet.warnings[told:]])
-        )
+        raise InputError("\n".join([f"{sheet.path}: has no reading that can be used", *sheet.warnings[told:]]))
     return usable
 
 
@@ -189,6 +180,4 @@ def _merge(sheet: Sheet, readings: Readings, rows: Indices) -> Readings:
     sheet.warn(rows[copy], "repeated readings are counted once")
     sheet.warn(rows[again & ~copy], "different values of one sensor at one time are averaged")
     group = np.cumsum(~again)[~copy] - 1
-    return replace(
-        readings.where(~again), values=np.bincount(group, readings.values[~copy]) / np.bincount(group)
-    )
+    return replace(readings.where(~again), values=np.bincount(group, readings.values[~copy]) / np.bincount(group))

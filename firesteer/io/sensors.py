@@ -21,9 +21,7 @@ _ANSWERS = {
 }
 
 
-def read_sensors(
-    path: Path, site: Site, times: Array, table: SensorsTable
-) -> tuple[Sensors, tuple[str, ...]]:
+def read_sensors(path: Path, site: Site, times: Array, table: SensorsTable) -> tuple[Sensors, tuple[str, ...]]:
     """The sensors of a file in its order, and warnings. ``table`` supplies what a row leaves out."""
     sheet = read_sheet(path, "sensors", table, _ROLES)
     sheet.ignore("id", table.ignore)
@@ -33,24 +31,18 @@ def read_sensors(
     count = len(points)
     names = sheet.names("id") if sheet.has("id") else [f"S{k:0{len(str(count - 1))}d}" for k in range(count)]
     if not sheet.has("id"):
-        sheet.warnings.append(f"{path}: has no column id, so its sensors are named {listing(names, 2)}")
+        sheet.note(f"has no column id, so its sensors are named {listing(names, 2)}")
     if "" in names:
         raise sheet.refusal(names.index(""), "the sensor has no id", "id")
     if (unplaced := np.isnan(points).any(axis=1)).any():
-        raise sheet.refusal(
-            int(np.argmax(unplaced)), f"sensor {names[np.argmax(unplaced)]!r} has no position"
-        )
+        raise sheet.refusal(int(np.argmax(unplaced)), f"sensor {names[np.argmax(unplaced)]!r} has no position")
     noise, cost = _optional(sheet, "noise", table.noise), _optional(sheet, "cost", table.cost)
-    installed = np.array(
-        sheet.parse("installed", _answer, "yes or no") if sheet.has("installed") else [False] * count
-    )
+    installed = np.array(sheet.parse("installed", _answer, "yes or no") if sheet.has("installed") else [False] * count)
     sheet.check(noise > 0, "noise", "above 0")
     sheet.check((cost > 0) | (installed & (cost == 0)), "cost", "above 0")
 
     kept = _distinct(sheet, names, np.column_stack([points, noise, cost, installed]))
-    limits.check_limit(
-        len(kept), limits.MAX_CANDIDATES, f"candidates in {path}", "list fewer in [sensors] file"
-    )
+    limits.check_limit(len(kept), limits.MAX_CANDIDATES, f"candidates in {path}", "list fewer in [sensors] file")
     outside = kept[site.mesh.locate(points[kept])[0] < 0]
     if len(outside):
         row, others = outside[0], [names[row] for row in outside[1:]]
@@ -59,9 +51,7 @@ def read_sensors(
             cause += f"; if x and y are projected, {sheet.setting('crs', 'EPSG:32633')} or the like"
         raise sheet.refusal(row, cause + (f"; also misplaced: {listing(others)}" if others else ""))
     ids = tuple(names[row] for row in kept)
-    sensors = Sensors(
-        ids, points[kept], times, noise[kept], cost[kept], installed[kept], np.ones(len(kept), bool)
-    )
+    sensors = Sensors(ids, points[kept], times, noise[kept], cost[kept], installed[kept], np.ones(len(kept), bool))
     return sensors, tuple(sheet.warnings)
 
 
@@ -83,7 +73,5 @@ def _distinct(sheet: Sheet, names: list[str], details: Array) -> Array:
     first = np.array([firsts.setdefault(name, row) for row, name in enumerate(names)])
     if (differs := (details != details[first]).any(axis=1)).any():
         row = int(np.argmax(differs))
-        raise sheet.refusal(
-            row, f"the id {names[row]!r} is also in row {sheet.lines[first[row]]}, with other values"
-        )
+        raise sheet.refusal(row, f"the id {names[row]!r} is also in row {sheet.lines[first[row]]}, with other values")
     return np.array(list(firsts.values()))

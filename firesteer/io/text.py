@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_MIXED = "UTF-8 mixed with cp1252"
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "cp950", "cp874"]
 
 
@@ -76,10 +77,10 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> Text:
     warnings: tuple[str, ...] = ()
     if chosen is None:
         chosen = _guess(data)
-        if not chosen.startswith("utf"):
-            warnings = (f"{path} is not in Unicode and was read as {chosen}; check names with accents",)
+        if not chosen.startswith("utf-"):
+            warnings = (f"{path.name} is not valid Unicode and was read as {chosen}; check names with accents",)
     try:
-        text = data.decode(chosen)
+        text = data.decode(chosen) if chosen != _MIXED else _mend(data)
     except LookupError as error:
         raise InputError(f"{path}: {chosen!r} is not a known encoding") from error
     except UnicodeError as error:
@@ -97,6 +98,9 @@ def _guess(data: bytes) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     if _fits(data, "utf-8"):
         return "utf-8"
+    lossy = data.decode("utf-8", "replace")
+    if len(lossy) - len(lossy.encode("ascii", "ignore")) > 3 * lossy.count("\ufffd"):
+        return _MIXED
     # Detectors misjudge the few accents of a table of numbers, so they are asked only about whole words
     # outside ASCII, which Latin alphabets do not have.
     if re.search(rb"[\x80-\xff]{4}", data):
@@ -107,6 +111,12 @@ def _guess(data: bytes) -> str:
         if best is not None and _fits(data, best.encoding):
             return best.encoding
     return "cp1252" if _fits(data, "cp1252") else "latin-1"
+
+
+def _mend(data: bytes) -> str:
+    """UTF-8 into which a few bytes of Western text were pasted."""
+    text = data.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 255]).decode("cp1252", "replace"), text)
 
 
 def _fits(data: bytes, encoding: str) -> bool:

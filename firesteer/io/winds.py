@@ -59,9 +59,6 @@ def read_rose(
         raise InputError(f"{path}: [wind] sectors must be at least 1")
     form = columns if isinstance(columns, TableFormat) else TableFormat(columns=dict(columns or {}))
     sheet = read_sheet(Path(path), "wind", form, _ROLES, lambda text: class_speed(text) is not None)
-    sheet.keep(
-        np.array([cell.casefold() not in ("total", "sum", "all") for cell in sheet.texts("direction")])
-    )
     rows, speeds, weights = _entries(sheet, speed)
     directions, said_calm = (column[rows] for column in read_directions(sheet))
     calm = said_calm | (speeds < CALM)
@@ -72,8 +69,8 @@ def read_rose(
     if not used.any():
         raise InputError(f"{path}: holds no wind of {CALM:g} m/s or more with a frequency above 0")
     if (share := weights[calm & ~gap].sum() / weights[~gap].sum()) > 0:
-        sheet.warnings.append(
-            f"{path}: the wind is calm (below {CALM:g} m/s) {100 * share:.2g} % of the time; "
+        sheet.note(
+            f"the wind is calm (below {CALM:g} m/s) {100 * share:.2g} % of the time; "
             "the classes and their frequencies cover only the rest"
         )
     distinct, which = np.unique(directions[used], return_inverse=True)
@@ -87,7 +84,7 @@ def read_rose(
 
 
 def read_series(path: str | Path, scenario: Scenario) -> WindSeries:
-    """Read ``time,speed,direction``. Timestamps count from ``[source] time``, or else from the first record."""
+    """Read ``time,speed,direction``. Timestamps count from ``[source] time``, or else from the first."""
     sheet = read_sheet(Path(path), "wind", scenario.wind, _ROLES)
     speeds, (directions, said_calm) = read_speeds(sheet), read_directions(sheet)
     speeds = np.where(said_calm & np.isnan(speeds), 0.0, speeds)
@@ -117,9 +114,7 @@ def read_series(path: str | Path, scenario: Scenario) -> WindSeries:
 def _entries(sheet: Sheet, speed: float | None) -> tuple[Array, Array, Array]:
     """The row, speed and weight of each entry of a rose, long or with a column a class of speed."""
     count = len(sheet.rows)
-    classes = {
-        k: middle for k, heading in enumerate(sheet.header) if (middle := class_speed(heading)) is not None
-    }
+    classes = {k: middle for k, heading in enumerate(sheet.header) if (middle := class_speed(heading)) is not None}
     if classes and not sheet.has("speed"):
         unit = max({unit_factor(sheet.header[k], "speed") or 1.0 for k in classes}, key=lambda f: f != 1)
         rows, speeds = (
@@ -132,7 +127,7 @@ def _entries(sheet: Sheet, speed: float | None) -> tuple[Array, Array, Array]:
         speeds = read_speeds(sheet) if sheet.has("speed") or speed is None else np.full(count, speed)
         weights = _frequencies(sheet, "frequency") if sheet.has("frequency") else np.ones(count)
         if not (sheet.has("frequency") or sheet.has("time") or sheet.has("date")):
-            sheet.warnings.append(f"{sheet.path}: has no column frequency, so every row counts the same")
+            sheet.note("has no column frequency, so every row counts the same")
     if (weights < 0).any():
         raise sheet.refusal(rows[np.argmax(weights < 0)], "a frequency cannot be negative")
     return rows, speeds, weights

@@ -25,9 +25,7 @@ CLEARANCE = 1.0
 _REMEDY = "raise [sensors] spacing or narrow [site] bounds"
 
 
-def build_sensors(
-    scenario: Scenario, site: Site, times: ArrayLike, warnings: list[str] | None = None
-) -> Sensors:
+def build_sensors(scenario: Scenario, site: Site, times: ArrayLike, warnings: list[str] | None = None) -> Sensors:
     """The file's sensors and then the grid's, read at ``times`` (s). Notes on the file join ``warnings``."""
     table, where = scenario.sensors, f"{scenario.path}: [sensors]"
     moments = np.atleast_1d(np.asarray(times, float))
@@ -47,9 +45,7 @@ def build_sensors(
     for name in table.installed:
         if name not in sensors.ids:
             raise InputError(f"{where} installed: there is no sensor {name!r}{suggestion(name, sensors.ids)}")
-    forbidden = shapely.union_all(
-        [to_region(area, site.frame, f"{where} forbidden") for area in table.forbidden]
-    )
+    forbidden = shapely.union_all([to_region(area, site.frame, f"{where} forbidden") for area in table.forbidden])
     return replace(
         sensors,
         installed=sensors.installed | np.isin(sensors.ids, table.installed),
@@ -73,7 +69,7 @@ def _grid(table: SensorsTable, site: Site, where: str) -> Array:
         return np.column_stack([x.ravel(), y.ravel(), z.ravel()])[:, : site.mesh.dimension]
 
     area = (x1 - x0) * (y1 - y0)
-    open_area = area * _is_clear(lattice(math.sqrt(area) / 30), site, 0).mean()
+    open_area = area * float(_is_clear(lattice(math.sqrt(area) / 30), site, 0).mean())
     spacing = table.spacing or float(f"{math.sqrt((open_area or area) * layers / DEFAULT_CANDIDATES):.2g}")
     # A grid that is far too fine is refused by this estimate before it is built.
     estimate = layers * max(open_area, area / 20) / spacing / spacing
@@ -82,9 +78,7 @@ def _grid(table: SensorsTable, site: Site, where: str) -> Array:
     points = lattice(spacing)
     points = points[_is_clear(points, site, min(CLEARANCE, spacing / 4))]
     if not len(points):
-        raise InputError(
-            f"{where}: no place of a {spacing:g} m grid lies in the open; change spacing or heights"
-        )
+        raise InputError(f"{where}: no place of a {spacing:g} m grid lies in the open; change spacing or heights")
     return points
 
 

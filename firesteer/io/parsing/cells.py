@@ -37,9 +37,7 @@ class Cells:
 def read_cells(path: Path, form: TableFormat, score: Score) -> Cells:
     """Find the separator or sheet, and the header, that give the best ``score``."""
     data = read_bytes(path)
-    limits.check_memory(
-        _MEMORY_A_BYTE * len(data), f"reading {path}", "split the file, or drop unused columns"
-    )
+    limits.check_memory(_MEMORY_A_BYTE * len(data), f"reading {path}", "split the file, or drop unused columns")
     if data.startswith(b"PK\x03\x04"):
         return _from_workbook(data, path, form.sheet, score)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -53,9 +51,7 @@ def read_cells(path: Path, form: TableFormat, score: Score) -> Cells:
         start, separator = _find_header(lines, filled, score)
         (header, _), *body = _records(lines[start:], separator)
     except csv.Error as error:
-        raise InputError(
-            f"{path}: is not a table ({error}); look for a quote that is never closed"
-        ) from error
+        raise InputError(f"{path}: is not a table ({error}); look for a quote that is never closed") from error
     for row, line in body:
         if any("\n" in cell and separator in cell for cell in row) and _is_unclosed(lines[start + line :]):
             raise InputError(f"{path}, row {start + line + 1}: a quote is opened and never closed")
@@ -108,9 +104,7 @@ def _from_workbook(data: bytes, path: Path, wanted: str | None, score: Score) ->
         if wanted not in sheets:
             raise InputError(f"{path}: has no sheet {wanted!r}; its sheets are {listing(sheets)}")
         sheets = {wanted: sheets[wanted]}
-    merits = {
-        name: [score(row) if any(row) else -1 for row in rows[:_TITLE_LINES]] for name, rows in sheets.items()
-    }
+    merits = {name: [score(row) if any(row) else -1 for row in rows[:_TITLE_LINES]] for name, rows in sheets.items()}
     best = max((merit for row in merits.values() for merit in row), default=-1)
     if best < 0:
         raise InputError(f"{path}: is empty")
@@ -136,9 +130,7 @@ def _sheets(data: bytes, path: Path) -> dict[str, list[list[str]]]:
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
-        raise InputError(
-            f"{path}: is not an .xlsx workbook, or is damaged; save it as .xlsx or CSV"
-        ) from error
+        raise InputError(f"{path}: is not an .xlsx workbook, or is damaged; save it as .xlsx or CSV") from error
 
 
 def _text(value: Any) -> str:

@@ -53,8 +53,7 @@ _UNITS = {
     **dict.fromkeys(("lat", "lon", "direction"), _DEGREES),
 }
 _FACTORS = {
-    role: {name: factor for names, factor in units.items() for name in names.split()}
-    for role, units in _UNITS.items()
+    role: {name: factor for names, factor in units.items() for name in names.split()} for role, units in _UNITS.items()
 }
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
@@ -85,10 +84,8 @@ def unit_factor(heading: str, role: str) -> float | None:
     return next((factors[end] for k in range(1, len(parts)) if (end := "".join(parts[k:])) in factors), 1.0)
 
 
-def find_roles(
-    header: Sequence[str], roles: Sequence[str], chosen: Mapping[str, str]
-) -> dict[str, list[int]]:
-    """For each role found, its columns: one, unless a heading occurs twice. ``chosen`` headings come first."""
+def find_roles(header: Sequence[str], roles: Sequence[str], chosen: Mapping[str, str]) -> dict[str, list[int]]:
+    """Each role's columns: one, unless a heading occurs twice. ``chosen`` headings come first."""
     found = {}
     for role, wanted in chosen.items():
         for form in (str.strip, words, lambda text: words(bare(text))):

@@ -1,5 +1,6 @@
 """The long and the wide layout of readings, as one entry a reading."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -53,7 +54,9 @@ class Directory:
     @staticmethod
     def _loosen(name: str) -> str:
         whole = name.removesuffix(".0")
-        return whole.lstrip("0") or "0" if whole.isdecimal() else name.casefold()
+        if whole.isdecimal():
+            return whole.lstrip("0") or "0"
+        return unicodedata.normalize("NFKC", name).casefold()
 
 
 def is_long(sheet: Sheet, directory: Directory) -> bool:
@@ -65,14 +68,10 @@ def is_long(sheet: Sheet, directory: Directory) -> bool:
 
 def from_wide(sheet: Sheet, sensors: Sensors, directory: Directory, form: ReadingsTable) -> Entries:
     clock = {sheet.column(role) for role in ("time", "date") if sheet.has(role)}
-    columns = [
-        k for k, name in enumerate(sheet.header) if k not in clock and not matches(unguard(name), form.ignore)
-    ]
+    columns = [k for k, name in enumerate(sheet.header) if k not in clock and not matches(unguard(name), form.ignore)]
     owners = {column: directory.find_heading(sheet.header[column]) for column in columns}
     if unknown := [repr(sheet.header[k]) for k in columns if owners[k] < 0 and any(sheet.texts(k))]:
-        sheet.warnings.append(
-            f"{sheet.path}: these columns are not sensors of the model and are not used: {listing(unknown)}"
-        )
+        sheet.note(f"these columns are not sensors of the model and are not used: {listing(unknown)}")
     used = [column for column in columns if owners[column] >= 0]
     if not used:
         raise InputError(f"{sheet.path}: no column is left that belongs to a sensor of the model")
@@ -121,9 +120,7 @@ def from_long(
         remedy = f"To leave such rows out, list the ids in [readings] ignore (--table ignore={first})"
         raise sheet.refusal(unknown[0], f"unknown sensor {first!r}{hint}{also} {remedy}", "sensor")
     instruments = [
-        sensors.ids[lookup[name]]
-        if lookup[name] >= 0
-        else name or (sensors.ids[place] if place >= 0 else UNNAMED)
+        sensors.ids[lookup[name]] if lookup[name] >= 0 else name or (sensors.ids[place] if place >= 0 else UNNAMED)
         for name, place in zip(names, index.tolist(), strict=True)
     ]
     return Entries(np.arange(len(values)), values, index, points, np.array(instruments))

@@ -4,28 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
-GAPS = frozenset(
-    {
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "<na>",
-        "nan",
-        "-nan",
-        "nat",
-        "null",
-        "none",
-        "missing",
-        "-",
-        "--",
-        "–",
-        "—",
-        "?",
-    }
-)
-
+_GAP = re.compile(r"[-–—?]*|n[/.]?a\.?|<na>|-?nan|nat|null|none|missing|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)
+_TYPOGRAPHIC = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
 _SPACED = re.compile(r"[-+]?\d{1,3}([ '’\xa0\u202f\u2009]\d{3})+([.,]\d*)?")
 _PLAIN = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
@@ -38,7 +18,8 @@ class AmbiguousError(ValueError):
 
 
 def is_gap(cell: str) -> bool:
-    return cell.casefold() in GAPS
+    """Whether a cell is empty, says so, or holds a spreadsheet's error."""
+    return _GAP.fullmatch(cell) is not None
 
 
 def shown_mark(cells: Iterable[str]) -> str | None:
@@ -78,7 +59,7 @@ def to_number(cell: str, mark: str | None, *, certain: bool = True) -> float:
 
 
 def _tidy(cell: str) -> str:
-    text = cell.replace("−", "-").replace("–", "-").removeprefix("'")
+    text = cell.translate(_TYPOGRAPHIC).removeprefix("'")
     return re.sub(r"[^-+\d.,]", "", text) if _SPACED.fullmatch(text) else text
 
 

@@ -59,17 +59,10 @@ def _from_metres(sheet: Sheet, frame: LocalFrame | None, crs: str | None) -> Arr
                 f'{sheet.path}: [{sheet.table}] crs: {crs!r} is not a projection such as "EPSG:32633"'
             ) from None
         return np.column_stack(project(*points.T))
-    if (
-        frame is not None
-        and len(given)
-        and not sheet.has("lat", "lon")
-        and np.hypot(frame.lat, frame.lon) > 1
-    ):
+    if frame is not None and len(given) and not sheet.has("lat", "lon") and np.hypot(frame.lat, frame.lon) > 1:
         for origin in ((frame.lon, frame.lat), (frame.lat, frame.lon)):
             if np.abs(given - origin).max() < _LIKE_DEGREES:
-                raise InputError(
-                    f"{sheet.path}: x and y seem to be degrees, not metres; head them lat and lon"
-                )
+                raise InputError(f"{sheet.path}: x and y seem to be degrees, not metres; head them lat and lon")
     return points
 
 
@@ -82,8 +75,8 @@ def _from_degrees(sheet: Sheet, frame: LocalFrame | None) -> Array:
         first = int(np.argmax(given))
         raise sheet.refusal(
             first,
-            f"latitude and longitude seem swapped: this row has lat {lat[first]:g}, lon {lon[first]:g}, and the "
-            f"site is at lat {frame.lat:g}, lon {frame.lon:g}; exchange the headings, or name them in columns",
+            f"latitude and longitude seem swapped: this row has lat {lat[first]:g}, lon {lon[first]:g}, "
+            f"and the site is at lat {frame.lat:g}, lon {frame.lon:g}; exchange the headings",
         )
     sheet.check(~(np.abs(lat) > 90), "lat", "between -90 and 90 degrees")
     sheet.check(~(np.abs(lon) > 360), "lon", "between -180 and 180 degrees")

@@ -13,13 +13,14 @@ from firesteer.core.arrays import Array, Mask
 from firesteer.core.errors import InputError
 from firesteer.io.parsing import numbers
 from firesteer.io.parsing.cells import Cells, read_cells
-from firesteer.io.parsing.headings import bare, find_roles, is_unit, unit_factor
+from firesteer.io.parsing.headings import bare, find_roles, is_unit, unit_factor, words
 from firesteer.io.scenario.base import TableFormat
 from firesteer.io.tables import unguard
 from firesteer.io.text import listing, suggestion
 
 _SYNONYMS = {"id": "sensor", "sensor": "id", "latitude": "lat", "longitude": "lon"}
 _EVIDENCE_ROWS = 2000
+_TOTALS = (("total",), ("totals",), ("grand", "total"), ("sum",))
 
 
 @dataclass(eq=False)
@@ -86,16 +87,14 @@ class Sheet:
     def number_reader(self, cells: Collection[str]) -> Callable[[str], float]:
         """Reads a number with the decimal mark that is stated, or that ``cells`` or the whole table show."""
         distinct = set(cells)
-        mark = self.form.decimal or numbers.shown_mark(distinct) or self._shown_mark
-        if mark and self.separator is not None:
+        if self.separator is None:
+            # A workbook's own numbers come with a point, whatever those typed as text have.
+            typed = self.form.decimal or numbers.shown_mark(cell for cell in distinct if "," in cell)
+            return lambda cell: numbers.to_number(cell, typed if "," in cell else ".")
+        if mark := self.form.decimal or numbers.shown_mark(distinct) or self._shown_mark:
             return lambda cell: numbers.to_number(cell, mark)
-        # A workbook's own numbers come with a point, whatever those typed as text have.
         custom = numbers.customary_mark(distinct, self.separator)
-        return lambda cell: numbers.to_number(
-            cell,
-            mark if "," in cell and (self.form.decimal or mark == ",") else custom,
-            certain=bool(self.form.decimal),
-        )
+        return lambda cell: numbers.to_number(cell, custom, certain=False)
 
     def unit(self, role: str | int) -> float:
         heading = self.header[self.column(role)]
@@ -128,7 +127,11 @@ class Sheet:
         if len(lines):
             distinct = np.unique(lines)
             where = f"row{'s' * (len(distinct) > 1)} {listing(distinct, 3)}"
-            self.warnings.append(f"{self.path}: {what} ({where})")
+            self.note(f"{what} ({where})")
+
+    def note(self, what: str) -> None:
+        """Add a warning. It names the file without its folder, as it may be stored in a model."""
+        self.warnings.append(f"{self.path.name}: {what}")
 
     def refusal(self, row: int, cause: str, role: str | int | None = None) -> InputError:
         column = "" if role is None else f", column {self.header[self.column(role)]!r}"
@@ -168,7 +171,7 @@ def read_sheet(
     roles: Sequence[str],
     is_heading: Callable[[str], bool] | None = None,
 ) -> Sheet:
-    """Read a table whose columns play ``roles``. ``is_heading`` knows further headings, as of a wide table."""
+    """Read a table whose columns play ``roles``. ``is_heading`` knows a wide table's headings."""
     chosen = {}
     for given, heading in form.columns.items():
         role = given.lower() if given.lower() in roles else _SYNONYMS.get(given.lower())
@@ -191,7 +194,7 @@ def read_sheet(
 
 
 def _body(cells: Cells, path: Path) -> tuple[list[str], list[list[str]], list[int]]:
-    """The header, and the rows of data at its width: no blank rows, comments, units or repeated headers."""
+    """The header, and the rows of data at its width: no blanks, comments, units, totals or other headers."""
     header, width = cells.header, len(cells.header)
     named = max((k + 1 for k, heading in enumerate(header) if heading), default=0)
     rows: list[list[str]] = []
@@ -203,22 +206,22 @@ def _body(cells: Cells, path: Path) -> tuple[list[str], list[list[str]], list[in
             continue
         if not rows and _is_units(row):
             pairs = zip(header, row + [""] * width, strict=False)
-            header = [
-                f"{name} ({unit.strip('()[]')})" if unit and name == bare(name) else name
-                for name, unit in pairs
-            ]
+            header = [f"{name} ({unit.strip('()[]')})" if unit and name == bare(name) else name for name, unit in pairs]
             continue
         if cells.separator is not None and any(row[named:]) and (any(row[width:]) or cells.separator == ","):
-            hint = "; numbers with a decimal comma need quotes, or semicolons between them" * (
-                cells.separator == ","
-            )
+            hint = "; a decimal comma needs quotes, or semicolons between cells" * (cells.separator == ",")
             raise InputError(f"{path}, row {line}: has {len(row)} cells under {named} headings{hint}")
         rows.append(row if len(row) >= width else row + [""] * (width - len(row)))
         lines.append(line)
+    if len(rows) > 1 and words(rows[-1][0]) in _TOTALS:
+        del rows[-1], lines[-1]
     if not rows:
         raise InputError(f"{path}: has no rows of data under its headings")
     return header, rows, lines
 
 
 def _is_units(row: list[str]) -> bool:
-    return any(map(is_unit, row)) and not any(cell.lstrip("+-−<>.,")[:1].isdigit() for cell in row)
+    """Whether a row under the header holds units, or else no letter or figure at all."""
+    if any(cell.lstrip("+-−<>.,")[:1].isdigit() for cell in row):
+        return False
+    return any(map(is_unit, row)) or not words("".join(row))

@@ -50,7 +50,7 @@ def split_stamp(text: str) -> Stamp:
 
 
 def possible_dates(text: str) -> dict[str, date]:
-    """What a date means in each order in which it is valid. One that shows its order means the same in all."""
+    """What a date means in each valid order. One that shows its order means the same in all."""
     if numeric := _NUMERIC.fullmatch(text):
         first, _, middle, last = numeric.groups()
         if len(first) == 4:

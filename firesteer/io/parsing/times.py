@@ -13,11 +13,10 @@ from firesteer.io.parsing.numbers import is_gap
 from firesteer.io.parsing.sheet import Sheet
 from firesteer.io.parsing.stamps import Stamp, possible_dates, split_stamp, to_zone
 
-_LOOKS_STAMPED = re.compile(
-    r".*:|\d+([-/.])\d\d?\1\d|.*[a-z]{3}.*\d|(19|20)\d{6}T?\d{4}(\d\d)?Z?$", re.IGNORECASE
-)
+_LOOKS_STAMPED = re.compile(r".*:|\d+([-/.])\d\d?\1\d|.*[a-z]{3}.*\d|(19|20)\d{6}T?\d{4}(\d\d)?Z?$", re.IGNORECASE)
 _EXPECTED = "a timestamp such as 2024-05-21 16:35:00 or 2024-05-21T16:35:00+02:00"
 _UNIX_SECONDS = (5e8, 5e9)
+_SERIAL_DAYS = (30_000, 60_000)
 _DAY = timedelta(days=1)
 
 
@@ -37,16 +36,19 @@ def read_times(sheet: Sheet, epoch: datetime | None) -> Times:
     moments: list[datetime | None]
     if role == "date" or _LOOKS_STAMPED.match(first):
         moments = _moments(sheet, role, epoch)
+        if {"utc", "gmt"} & set(words(sheet.header[sheet.column(role)])):
+            moments = [moment and moment.replace(tzinfo=moment.tzinfo or UTC) for moment in moments]
     else:
         seconds = sheet.numbers("time")
         scale = next((scale for scale in (1, 1e3) if _is_unix(seconds / scale)), None)
         if scale is None:
+            _refuse_serial_days(sheet, seconds)
             if sheet.has("date") and len(set(sheet.texts("date"))) > 1:
-                sheet.warnings.append(f"{sheet.path}: times are read as seconds, and the dates are not used")
+                sheet.note("times are read as seconds, and the dates are not used")
             return Times(seconds, epoch, False)
         moments = [datetime.fromtimestamp(value / scale, UTC) if value > 0 else None for value in seconds]
     distinct = [moment for moment in dict.fromkeys(moments) if moment is not None]
-    zone = _zone(sheet, role, distinct, epoch)
+    zone = _zone(sheet, distinct, epoch)
     placed = {}
     for moment in distinct:
         try:
@@ -66,6 +68,16 @@ def _is_unix(seconds: Array) -> bool:
     return len(given) > 0 and bool(_UNIX_SECONDS[0] < given.min() and given.max() < _UNIX_SECONDS[1])
 
 
+def _refuse_serial_days(sheet: Sheet, numbers: Array) -> None:
+    """A spreadsheet's dates, saved without their format, are days since 1900 with long fractions."""
+    given = numbers[~np.isnan(numbers)]
+    heading = sheet.header[sheet.column("time")]
+    in_range = len(given) and _SERIAL_DAYS[0] < given.min() and given.max() < _SERIAL_DAYS[1]
+    if in_range and len(words(heading)) == 1 and np.abs(given - given.round(3)).max() > 1e-6:
+        cause = "seems a spreadsheet's count of days; format the column as a date and time, or head it 'time (s)'"
+        raise sheet.refusal(int(np.argmax(~np.isnan(numbers))), cause, "time")
+
+
 def _moments(sheet: Sheet, role: str, epoch: datetime | None) -> list[datetime | None]:
     def read(cell: str) -> Stamp | None:
         if is_gap(cell):
@@ -79,18 +91,14 @@ def _moments(sheet: Sheet, role: str, epoch: datetime | None) -> list[datetime |
     dated = role
     if role == "time" and sheet.has("date") and not any(stamp and stamp.date for stamp in stamps):
         dated, days = "date", sheet.parse("date", read, "a date such as 2024-05-21")
-        stamps = [
-            stamp and day and stamp._replace(date=day.date) for stamp, day in zip(stamps, days, strict=True)
-        ]
+        stamps = [stamp and day and stamp._replace(date=day.date) for stamp, day in zip(stamps, days, strict=True)]
     texts = [stamp.date if stamp else None for stamp in stamps]
     if "" in texts and any(texts):
         raise sheet.refusal(texts.index(""), "has no date, though other rows have", dated)
     if "" in texts:
         return _near(sheet, stamps, epoch)
     dates = _dates(sheet, dated, texts)
-    return [
-        stamp and datetime.combine(dates[stamp.date], time(), stamp.zone) + stamp.clock for stamp in stamps
-    ]
+    return [stamp and datetime.combine(dates[stamp.date], time(), stamp.zone) + stamp.clock for stamp in stamps]
 
 
 def _near(sheet: Sheet, stamps: list[Stamp | None], epoch: datetime | None) -> list[datetime | None]:
@@ -102,8 +110,7 @@ def _near(sheet: Sheet, stamps: list[Stamp | None], epoch: datetime | None) -> l
     midnight = datetime.combine(epoch.date(), time())
     since = epoch.replace(tzinfo=None) - midnight
     return [
-        stamp
-        and midnight.replace(tzinfo=stamp.zone) + stamp.clock - round((stamp.clock - since) / _DAY) * _DAY
+        stamp and midnight.replace(tzinfo=stamp.zone) + stamp.clock - round((stamp.clock - since) / _DAY) * _DAY
         for stamp in stamps
     ]
 
@@ -112,17 +119,13 @@ def _dates(sheet: Sheet, role: str, texts: list[str | None]) -> dict[str, date]:
     """Each date, in the one order that is stated, or that the heading or the whole column shows."""
     options = {text: possible_dates(text) for text in dict.fromkeys(texts) if text}
     heading = "".join(words(sheet.header[sheet.column(role)]))
-    spelled = [
-        order for order, form in (("dmy", "ddmmyy"), ("mdy", "mmddyy"), ("ymd", "yymmdd")) if form in heading
-    ]
+    spelled = [order for order, form in (("dmy", "ddmmyy"), ("mdy", "mmddyy"), ("ymd", "yymmdd")) if form in heading]
     orders = [sheet.form.date_order] if sheet.form.date_order else spelled[:1] or ["dmy", "mdy"]
     if len(orders) > 1 and all("." in text and "dmy" in dates for text, dates in options.items()):
         orders = ["dmy"]
     for text, dates in options.items():
         if not any(order in dates for order in orders):
-            raise sheet.refusal(
-                texts.index(text), f"{text!r} is not a date in the order {' or '.join(orders)}", role
-            )
+            raise sheet.refusal(texts.index(text), f"{text!r} is not a date in the order {' or '.join(orders)}", role)
         orders = [order for order in orders if order in dates]
     for text, dates in options.items():
         if len({dates[order] for order in orders}) > 1:
@@ -134,7 +137,7 @@ def _dates(sheet: Sheet, role: str, texts: list[str | None]) -> dict[str, date]:
     return {text: dates[orders[0]] for text, dates in options.items()}
 
 
-def _zone(sheet: Sheet, role: str, moments: list[datetime], epoch: datetime | None) -> tzinfo | None:
+def _zone(sheet: Sheet, moments: list[datetime], epoch: datetime | None) -> tzinfo | None:
     """The zone of whichever times state none, be they the table's or the epoch."""
     if sheet.form.timezone:
         try:
@@ -142,8 +145,6 @@ def _zone(sheet: Sheet, role: str, moments: list[datetime], epoch: datetime | No
         except InputError as error:
             raise InputError(f"{sheet.path}: [{sheet.table}] timezone: {error}") from None
     zones = {moment.tzinfo for moment in [*moments, *([epoch] if epoch else [])]}
-    if {"utc", "gmt"} & set(words(sheet.header[sheet.column(role)])) and (epoch is None or epoch.tzinfo):
-        return UTC
     if None not in zones or len(zones) == 1:
         return None
     remedy = sheet.setting("timezone", "Europe/Riga") + " or the like"
@@ -151,9 +152,7 @@ def _zone(sheet: Sheet, role: str, moments: list[datetime], epoch: datetime | No
         raise InputError(f"{sheet.path}: some times state a time zone and some do not; {remedy}")
     (zone,) = zones - {None}
     lacking = "the time of release" if epoch and not epoch.tzinfo else "some or all of its times"
-    sheet.warnings.append(
-        f"{sheet.path}: no time zone is stated for {lacking}, so {zone} is assumed; else {remedy}"
-    )
+    sheet.note(f"no time zone is stated for {lacking}, so {zone} is assumed; else {remedy}")
     return zone
 
 
@@ -163,7 +162,5 @@ def _in_utc(moment: datetime, zone: tzinfo | None) -> datetime:
             return moment
         moment = moment.replace(tzinfo=zone)
         if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise InputError(
-                f"{moment:%Y-%m-%d %H:%M} falls in a change of the clocks in {zone}; add its offset"
-            )
+            raise InputError(f"{moment:%Y-%m-%d %H:%M} falls in a change of the clocks in {zone}; add its offset")
     return moment.astimezone(UTC)

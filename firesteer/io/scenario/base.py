@@ -34,7 +34,7 @@ Region: TypeAlias = tuple[float, float, float, float] | list[Position] | File
 
 
 class TableFormat(Table):
-    """How to read a table file, where the file itself does not say."""
+    """How to read a table file, where the file itself does not say. See [Tables](tables.md)."""
 
     columns: dict[str, str] = Field(
         {}, description='The heading of the column for each role, such as `{value = "CH4"}`.'

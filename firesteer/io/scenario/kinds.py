@@ -23,38 +23,37 @@ _NAMED = (
     (Region, "a region (a box [x0, y0, x1, y1], a list of corners, or a GIS file)"),
     (Position, "a position ([x, y], [x, y, z] or {lat, lon})"),
 )
-_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+_BOUNDS = {"gt": "above", "ge": "of at least", "lt": "below", "le": "up to"}
 
 
-def describe(kind: Any, constraints: Iterable[Any] = ()) -> str:
-    """What a value of this type looks like in TOML."""
+def describe(kind: Any, constraints: Iterable[Any] = (), *, brief: bool = False) -> str:
+    """What a value of this type looks like in TOML. ``brief`` names positions and regions, and no more."""
     origin, parts = get_origin(kind), get_args(kind)
     if origin is Annotated:
         inner = [rule for part in parts[1:] if isinstance(part, FieldInfo) for rule in part.metadata]
-        return describe(parts[0], [*constraints, *inner])
+        return describe(parts[0], [*constraints, *inner], brief=brief)
     if origin in (Union, UnionType):
         left, words = [part for part in parts if part is not NoneType], []
         for union, text in _NAMED:
             if all(member in left for member in get_args(union)):
-                left, words = [part for part in left if part not in get_args(union)], [*words, text]
-        return " or ".join([*words, *(describe(part, constraints) for part in left)])
+                left, words = (
+                    [part for part in left if part not in get_args(union)],
+                    [*words, text.partition(" (")[0] if brief else text],
+                )
+        return " or ".join([*words, *(describe(part, constraints, brief=brief) for part in left)])
     if origin is Literal:
         return " or ".join(f'"{part}"' if isinstance(part, str) else str(part) for part in parts)
     if origin is list or (origin is tuple and parts[-1] is ...):
-        return f"a list, each {describe(parts[0])}"
+        return f"a list, each {describe(parts[0], brief=brief)}"
     if origin is tuple:
-        return f"a list of {len(parts)}, each {describe(parts[0])}"
+        return f"a list of {len(parts)}, each {describe(parts[0], brief=brief)}"
     if origin is dict:
         return f"a table of names, each {describe(parts[1])}"
     if table := table_in(kind):
         return "a table {" + ", ".join(table.model_fields) + "}"
-    bounds = [
-        f"{word} {getattr(rule, key):g}"
-        for rule in constraints
-        for key, word in _BOUNDS.items()
-        if hasattr(rule, key)
-    ]
-    return ", ".join([_SIMPLE.get(kind, "a value"), *bounds])
+    rules = list(constraints)
+    bounds = [f"{sign} {getattr(rule, key):g}" for key, sign in _BOUNDS.items() for rule in rules if hasattr(rule, key)]
+    return f"{_SIMPLE.get(kind, 'a value')} {' and '.join(bounds)}".strip()
 
 
 def table_in(kind: Any) -> type[BaseModel] | None:

@@ -84,9 +84,7 @@ def map_paths(value: Any, change: Callable[[Path, Location], Path], at: Location
         return change(value, at)
     if isinstance(value, BaseModel):
         given = [key for key in type(value).model_fields if key in value.model_fields_set]
-        return value.model_copy(
-            update={key: map_paths(getattr(value, key), change, (*at, key)) for key in given}
-        )
+        return value.model_copy(update={key: map_paths(getattr(value, key), change, (*at, key)) for key in given})
     if isinstance(value, dict):
         return {key: map_paths(item, change, (*at, key)) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -79,9 +79,7 @@ def wrong_types(raw: Any, value: Any, at: Location = ()) -> list[tuple[Location,
     elif isinstance(value, bool):
         return [] if isinstance(raw, bool) else [(at, f"must be true or false, not {_show(raw)}")]
     elif isinstance(value, int | float) and (isinstance(raw, bool) or _is_quoted_number(raw)):
-        return [
-            (at, f"must be a number{'' if isinstance(raw, bool) else ' without quotes'}, not {_show(raw)}")
-        ]
+        return [(at, f"must be a number{'' if isinstance(raw, bool) else ' without quotes'}, not {_show(raw)}")]
     elif isinstance(value, datetime) and not isinstance(raw, datetime) and ":" not in str(raw):
         return [(at, f"must be a date and time such as 2024-05-21T16:35:00, not {_show(raw)}")]
     else:
@@ -106,9 +104,7 @@ def _follow(
         if is_collection and table is not None and isinstance(value, list if isinstance(step, int) else dict):
             if isinstance(value, dict) and step not in value:
                 continue
-            if isinstance(value, list) and not (
-                int(step) < len(value) and isinstance(value[int(step)], dict)
-            ):
+            if isinstance(value, list) and not (int(step) < len(value) and isinstance(value[int(step)], dict)):
                 continue
             at, value, is_collection = (*at, step), value[step], isinstance(value[step], list)
         elif table is not None and isinstance(value, dict) and step in value and step in table.model_fields:
@@ -147,7 +143,5 @@ def _is_quoted_number(raw: Any) -> bool:
 
 
 def _show(value: Any) -> str:
-    text = (
-        str(value) if isinstance(value, date | float) else json.dumps(value, default=str, ensure_ascii=False)
-    )
+    text = str(value) if isinstance(value, date | float) else json.dumps(value, default=str, ensure_ascii=False)
     return text if len(text) <= 60 else text[:57] + "…"

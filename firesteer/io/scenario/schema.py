@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from firesteer.io.scenario.base import Table
 from firesteer.io.scenario.goals import DesignTable, GoalTable
@@ -25,11 +25,11 @@ class Scenario(Table):
     reduction: ReductionTable = ReductionTable()
     sensors: SensorsTable = SensorsTable()
     readings: ReadingsTable = ReadingsTable()
-    goals: dict[str, GoalTable] = {}
+    goals: dict[str, GoalTable] = Field({})
     design: DesignTable = DesignTable()
-    releases: list[ReleaseTable] = []
+    releases: list[ReleaseTable] = Field([])
     steering: SteeringTable = SteeringTable()
-    vehicles: list[VehicleTable] = []
+    vehicles: list[VehicleTable] = Field([])
 
     _path: Path = PrivateAttr(Path("scenario"))
 

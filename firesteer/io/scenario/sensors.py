@@ -33,9 +33,7 @@ class SensorsTable(PlacesFormat):
     heights: list[NonNegative] = Field([], description="In three dimensions, the grid's heights (m).")
     start: NonNegative = Field(0.0, description="The time of the first reading (s after the release).")
     rate: Positive | None = Field(None, description="Readings a second.")
-    noise: Positive = Field(
-        0.005, description="The standard deviation of one reading, for sensors that state none."
-    )
+    noise: Positive = Field(0.005, description="The standard deviation of one reading, for sensors that state none.")
     cost: Positive = Field(1.0, description="The cost of a sensor, for those that state none.")
     background: float | Literal["estimate"] = Field(
         0.0, description='What a sensor reads without a release; `"estimate"` fits a level for each sensor.'
