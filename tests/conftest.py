@@ -1,7 +1,13 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
+
+
+def pytest_configure():
+    # PETSc would take pytest's arguments for its own options.
+    del sys.argv[1:]
 
 
 @pytest.fixture(scope="session", autouse=True)

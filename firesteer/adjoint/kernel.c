@@ -33,42 +33,62 @@ typedef struct {
     const double *values;
 } matrix;
 
+/* One step is new = (I - upper)^-1 diag(scale) (I - lower)^-1 (explicit old + drive), in the order of the factors.
+ * `equations` and `unknowns` lead from that order to the caller's. Both triangles are strict, and the rows of
+ * `upper` are stored last first, in the order of their use. `work` has room for 64 vectors. */
+typedef struct {
+    matrix explicit, lower, upper;
+    const double *scale;
+    const int32_t *equations, *unknowns;
+    double *work;
+} scheme;
+
 #define EACH(count) _Pragma("GCC unroll 16") for (int lane = 0; lane < count; lane++)
 
-#define ADD_ROW(type, count, a, row, x, stride)                                          \
-    for (int64_t entry = (a)->starts[row]; entry < (a)->starts[row + 1]; entry++) {      \
-        const type *other = (const type *)((x) + (size_t)(a)->columns[entry] * (stride)); \
-        const double value = (a)->values[entry];                                         \
-        EACH(count) sum[lane] += value * other[lane];                                    \
+#define ADD_ROW(type, count, a, row, x, stride)                                                                       \
+    for (int64_t entry = (a)->starts[row]; entry < (a)->starts[row + 1]; entry++) {                                   \
+        const type *other = (const type *)((x) + (size_t)(a)->columns[entry] * (stride));                             \
+        const double value = (a)->values[entry];                                                                      \
+        EACH(count) sum[lane] += value * other[lane];                                                                 \
     }
 
+#define ROW(type, block, row, stride) ((type *)((block) + (size_t)(row) * (stride)))
+
 /* The two routines for a panel of `width` vectors. */
-#define PANEL(width, type, count)                                                                    \
-    static void multiply_##width(const matrix *a, size_t stride, const double *x, double *y)         \
-    {                                                                                                \
-        for (int64_t row = 0; row < a->rows; row++) {                                                \
-            type sum[count] = {0};                                                                   \
-            ADD_ROW(type, count, a, row, x, stride)                                                  \
-            EACH(count) ((type *)(y + row * stride))[lane] = sum[lane];                              \
-        }                                                                                            \
-    }                                                                                                \
-    static void solve_##width(const matrix *lower, const matrix *upper, const double *scale,         \
-                              const int32_t *gather, const int32_t *scatter, size_t stride,          \
-                              const double *b, double *x, double *work)                              \
-    {                                                                                                \
-        type sum[count];                                                                             \
-        for (int64_t row = 0; row < lower->rows; row++) {                                            \
-            EACH(count) sum[lane] = ((const type *)(b + gather[row] * stride))[lane];                \
-            ADD_ROW(type, count, lower, row, work, width)                                            \
-            EACH(count) ((type *)(work + row * width))[lane] = sum[lane];                            \
-        }                                                                                            \
-        for (int64_t turn = 0; turn < upper->rows; turn++) {                                         \
-            const int64_t row = upper->rows - 1 - turn;                                              \
-            EACH(count) sum[lane] = scale[row] * ((type *)(work + row * width))[lane];               \
-            ADD_ROW(type, count, upper, turn, work, width)                                           \
-            EACH(count) ((type *)(work + row * width))[lane] = sum[lane];                            \
-            EACH(count) ((type *)(x + scatter[row] * stride))[lane] = sum[lane];                     \
-        }                                                                                            \
+#define PANEL(width, type, count)                                                                                     \
+    static void multiply_##width(const matrix *a, size_t stride, const double *x, double *y, size_t at)               \
+    {                                                                                                                 \
+        for (int64_t row = 0; row < a->rows; row++) {                                                                 \
+            type sum[count] = {0};                                                                                    \
+            ADD_ROW(type, count, a, row, x + at, stride)                                                              \
+            EACH(count) ROW(type, y + at, row, stride)[lane] = sum[lane];                                             \
+        }                                                                                                             \
+    }                                                                                                                 \
+    static void advance_##width(const scheme *s, size_t stride, size_t steps, const double *start,                    \
+                                const double *drive, double *end, size_t at)                                          \
+    {                                                                                                                 \
+        const int64_t rows = s->lower.rows;                                                                           \
+        double *old = s->work, *new = s->work + rows * width;                                                         \
+        for (int64_t row = 0; start && row < rows; row++)                                                             \
+            EACH(count) ROW(type, old, row, width)[lane] = ROW(type, start + at, s->unknowns[row], stride)[lane];     \
+        for (size_t step = 1; step <= steps; step++) {                                                                \
+            for (int64_t row = 0; row < rows; row++) {                                                                \
+                type sum[count] = {0};                                                                                \
+                if (drive) EACH(count) sum[lane] = ROW(type, drive + at, s->equations[row], stride)[lane];            \
+                ADD_ROW(type, count, &s->explicit, row, old, width)                                                   \
+                ADD_ROW(type, count, &s->lower, row, new, width)                                                      \
+                EACH(count) ROW(type, new, row, width)[lane] = sum[lane];                                             \
+            }                                                                                                         \
+            for (int64_t turn = 0, row = rows - 1; turn < rows; turn++, row--) {                                      \
+                type sum[count];                                                                                      \
+                EACH(count) sum[lane] = s->scale[row] * ROW(type, new, row, width)[lane];                             \
+                ADD_ROW(type, count, &s->upper, turn, new, width)                                                     \
+                EACH(count) ROW(type, new, row, width)[lane] = sum[lane];                                             \
+                if (step == steps) EACH(count) ROW(type, end + at, s->unknowns[row], stride)[lane] = sum[lane];       \
+            }                                                                                                         \
+            double *swap = old;                                                                                       \
+            old = new, new = swap;                                                                                    \
+        }                                                                                                             \
     }
 
 PANEL(32, wide, 32 / LANES)
@@ -77,26 +97,24 @@ PANEL(8, wide, 8 / LANES)
 PANEL(2, double, 2)
 PANEL(1, double, 1)
 
-#define IN_PANELS(name, ...)                                        \
-    size_t at = 0;                                                  \
-    FLUSH_SUBNORMALS;                                               \
-    for (; at + 32 <= vectors; at += 32) name##_32(__VA_ARGS__);    \
-    for (; at + 16 <= vectors; at += 16) name##_16(__VA_ARGS__);    \
-    for (; at + 8 <= vectors; at += 8) name##_8(__VA_ARGS__);       \
-    for (; at + 2 <= vectors; at += 2) name##_2(__VA_ARGS__);       \
-    for (; at < vectors; at++) name##_1(__VA_ARGS__);               \
+#define IN_PANELS(name, ...)                                                                                          \
+    size_t at = 0;                                                                                                    \
+    FLUSH_SUBNORMALS;                                                                                                 \
+    for (; at + 32 <= vectors; at += 32) name##_32(__VA_ARGS__, at);                                                  \
+    for (; at + 16 <= vectors; at += 16) name##_16(__VA_ARGS__, at);                                                  \
+    for (; at + 8 <= vectors; at += 8) name##_8(__VA_ARGS__, at);                                                     \
+    for (; at + 2 <= vectors; at += 2) name##_2(__VA_ARGS__, at);                                                     \
+    for (; at < vectors; at++) name##_1(__VA_ARGS__, at);                                                             \
     RESTORE_SUBNORMALS
 
 /* y = a x */
 void multiply(const matrix *a, size_t vectors, const double *x, double *y)
 {
-    IN_PANELS(multiply, a, vectors, x + at, y + at);
+    IN_PANELS(multiply, a, vectors, x, y);
 }
 
-/* x[scatter] = (I - upper)^-1 diag(scale) (I - lower)^-1 b[gather], for strictly triangular matrices.
- * The rows of `upper` are stored last first, in the order of their use. `work` has room for 32 vectors. */
-void solve(const matrix *lower, const matrix *upper, const double *scale, const int32_t *gather,
-           const int32_t *scatter, double *work, size_t vectors, const double *b, double *x)
+/* At least one step. `drive` may be NULL, and so may `start` if `explicit` has no entries: that is a plain solve. */
+void advance(const scheme *s, size_t vectors, size_t steps, const double *start, const double *drive, double *end)
 {
-    IN_PANELS(solve, lower, upper, scale, gather, scatter, vectors, b + at, x + at, work);
+    IN_PANELS(advance, s, vectors, steps, start, drive, end);
 }

@@ -1,6 +1,7 @@
 """Sparse algebra on one rank through a small compiled kernel that advances many vectors together."""
 
 import ctypes
+from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.resources import files
 from typing import Any
@@ -13,7 +14,7 @@ from scipy import sparse
 
 from firesteer.adjoint.petsc import PetscAlgebra, local_rows
 from firesteer.core.arrays import Array, Indices
-from firesteer.reduced.algebra import Operator, factorise
+from firesteer.reduced.algebra import Operator, Steps, factorise
 
 PANEL = 32
 """The number of vectors at which the kernel is fastest."""
@@ -31,28 +32,42 @@ class KernelAlgebra(PetscAlgebra):
         return Operator(_Product(rows), _Product(rows.T))
 
     def inverse(self, matrix: PETSc.Mat) -> Operator:
+        forward, backward = self.steps(matrix, None)
+        return Operator(lambda block: forward(block, block, 1), lambda block: backward(block, block, 1))
+
+    def steps(self, implicit: PETSc.Mat, explicit: PETSc.Mat | None) -> tuple[Steps, Steps]:
         method = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
-        order = matrix.getOrdering(method)[0].getIndices().copy()
-        factors = factorise(local_rows(matrix)[order][:, order], "NATURAL")
+        order = implicit.getOrdering(method)[0].getIndices().copy()
+        factors = factorise(local_rows(implicit)[order][:, order], "NATURAL")
         rows, columns = order[np.argsort(factors.perm_r)], order[np.argsort(factors.perm_c)]
         upper = sparse.csr_array(factors.U)
         scale = 1 / upper.diagonal()
         lower, upper = _off_diagonal(factors.L), _off_diagonal(sparse.diags_array(scale) @ upper)
-        return Operator(
-            _Solve(lower, upper, scale, rows, columns), _Solve(upper.T, lower.T, scale, columns, rows)
+        carry = sparse.csr_array(lower.shape) if explicit is None else local_rows(explicit)
+        return (
+            _Steps(carry, lower, upper, scale, rows, columns),
+            _Steps(carry.T, upper.T, lower.T, scale, columns, rows),
         )
 
 
 class _Matrix(ctypes.Structure):
-    _fields_ = (
-        ("rows", ctypes.c_int64),
-        *((name, ctypes.c_void_p) for name in ("starts", "columns", "values")),
-    )
+    _fields_ = (("rows", ctypes.c_int64), *((name, ctypes.c_void_p) for name in ("starts", "columns", "values")))
 
     def __init__(self, matrix: Any) -> None:
         rows = sparse.csr_array(matrix)
         self.arrays = rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data.astype(float)
         super().__init__(rows.shape[0], *(array.ctypes.data for array in self.arrays))
+
+
+class _Scheme(ctypes.Structure):
+    _fields_ = (
+        *((name, _Matrix) for name in ("explicit", "lower", "upper")),
+        *((name, ctypes.c_void_p) for name in ("scale", "equations", "unknowns", "work")),
+    )
+
+    def __init__(self, matrices: list[_Matrix], arrays: list[Array]) -> None:
+        self.kept = matrices, arrays
+        super().__init__(*matrices, *(array.ctypes.data for array in arrays))
 
 
 class _Product:
@@ -65,31 +80,46 @@ class _Product:
 
     def __call__(self, block: Array) -> Array:
         rows, columns = self.matrix.shape
-        return _run(_library().multiply, [ctypes.byref(self._packed)], block, columns, rows)
+        given, result = _checked(block, (columns, block.shape[1])), _aligned(rows, block.shape[1])
+        _library().multiply(ctypes.byref(self._packed), ctypes.c_size_t(block.shape[1]), *_pointers(given, result))
+        return result
 
 
-class _Solve:
-    def __init__(self, lower: Any, upper: Any, scale: Array, gather: Indices, scatter: Indices) -> None:
-        self.lower, self.upper = lower, upper
-        self.arrays = scale, gather.astype(np.int32), scatter.astype(np.int32), _aligned(len(scale), PANEL)
+@dataclass(eq=False)
+class _Steps:
+    explicit: Any
+    lower: Any
+    upper: Any
+    scale: Array
+    equations: Indices
+    unknowns: Indices
 
     @cached_property
-    def _packed(self) -> list[Any]:
-        matrices = _Matrix(self.lower), _Matrix(sparse.csr_array(self.upper)[::-1])
-        return [*map(ctypes.byref, matrices), *(ctypes.c_void_p(array.ctypes.data) for array in self.arrays)]
+    def _packed(self) -> _Scheme:
+        explicit = sparse.csr_array(self.explicit)[self.equations][:, self.unknowns]
+        matrices = [_Matrix(part) for part in (explicit, self.lower, sparse.csr_array(self.upper)[::-1])]
+        orders = [self.equations.astype(np.int32), self.unknowns.astype(np.int32)]
+        return _Scheme(matrices, [self.scale, *orders, _aligned(len(self.scale), 2 * PANEL)])
 
-    def __call__(self, block: Array) -> Array:
-        return _run(_library().solve, self._packed, block, *self.lower.shape)
+    def __call__(self, state: Array, drive: Array | None, count: int) -> Array:
+        if count == 0:
+            return state
+        shape = len(self.scale), state.shape[1]
+        start = _checked(state, shape) if self.explicit.nnz else None
+        blocks = start, None if drive is None else _checked(drive, shape), (end := _aligned(*shape))
+        sizes = ctypes.c_size_t(shape[1]), ctypes.c_size_t(count)
+        _library().advance(ctypes.byref(self._packed), *sizes, *_pointers(*blocks))
+        return end
 
 
-def _run(routine: Any, arguments: list[Any], block: Array, rows_in: int, rows_out: int) -> Array:
-    given = np.ascontiguousarray(block, float)
-    if given.ndim != 2 or len(given) != rows_in:
-        raise ValueError(f"expected a block of {rows_in} rows, not one of shape {given.shape}")
-    result = _aligned(rows_out, given.shape[1])
-    pointers = ctypes.c_void_p(given.ctypes.data), ctypes.c_void_p(result.ctypes.data)
-    routine(*arguments, ctypes.c_size_t(given.shape[1]), *pointers)
-    return result
+def _checked(block: Array, shape: tuple[int, int]) -> Array:
+    if block.shape != shape:
+        raise ValueError(f"expected a block of shape {shape}, not {block.shape}")
+    return np.ascontiguousarray(block, float)
+
+
+def _pointers(*blocks: Array | None) -> list[ctypes.c_void_p]:
+    return [ctypes.c_void_p(None if block is None else block.ctypes.data) for block in blocks]
 
 
 def _aligned(rows: int, columns: int) -> Array:

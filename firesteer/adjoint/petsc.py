@@ -11,7 +11,7 @@ from scipy import sparse
 
 from firesteer.core.arrays import Array
 from firesteer.core.errors import ComputationError
-from firesteer.reduced.algebra import Action, Operator
+from firesteer.reduced.algebra import Action, Algebra, Operator
 
 DIRECT: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 _GMRES: dict[str, Any] = {
@@ -32,7 +32,7 @@ _MOST_ITERATIONS = 1000
 _FEW_ITERATIONS = 25
 
 
-class PetscAlgebra:
+class PetscAlgebra(Algebra):
     """MUMPS, or with ``iterative`` GMRES. Blocks hold the rows that this rank owns."""
 
     def __init__(self, *, iterative: bool = False) -> None:

@@ -9,7 +9,7 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 
 from firesteer.adjoint.petsc import local_rows
-from firesteer.core.arrays import Array
+from firesteer.core.arrays import Array, Indices
 from firesteer.core.errors import InputError
 from firesteer.models.model import Model
 
@@ -25,9 +25,6 @@ class Probes:
     def at(cls, model: Model, points: Array) -> Self:
         """What sensors at ``points`` read, in the order given."""
         mesh, comm = model.space.mesh(), model.space.comm
-        observed = model.observe(fd.TrialFunction(model.space))
-        if observed.ufl_shape:
-            raise InputError("a sensor reads one number: give the model an `observe` that returns a scalar")
         if points.shape[1] != mesh.geometric_dimension:
             raise InputError(f"sensors need {mesh.geometric_dimension} coordinates, not {points.shape[1]}")
         # The default tolerance would accept a point half a cell inside a wall.
@@ -46,8 +43,16 @@ class Probes:
             raise InputError(
                 f"sensor {missing[0]} at {tuple(points[missing[0]].tolist())} lies outside the mesh"
             )
-        matrix = fd.assemble(fd.interpolate(observed, values), mat_type="aij").petscmat
-        return cls(local_rows(matrix.transpose(PETSc.Mat()))[:, np.argsort(order)], comm)
+        return cls.in_space(model, values, order)
+
+    @classmethod
+    def in_space(cls, model: Model, space: Any, order: Indices) -> Self:
+        """What a sensor would read at each node of ``space``; node ``i`` is probe ``order[i]``."""
+        observed = model.observe(fd.TrialFunction(model.space))
+        if observed.ufl_shape:
+            raise InputError("a sensor reads one number: give the model an `observe` that returns a scalar")
+        matrix = fd.assemble(fd.interpolate(observed, space), mat_type="aij").petscmat
+        return cls(local_rows(matrix.transpose(PETSc.Mat()))[:, np.argsort(order)], model.space.comm)
 
     def __len__(self) -> int:
         return int(self.measures.shape[1])

@@ -111,11 +111,11 @@ def _each(action: Callable[[Array], Array], blocks: Array) -> Array:
 
 def _solve_steps(model: Model, parameter: Any, times: Array) -> tuple[list[Any], Array]:
     """Solve step by step. Return the states that the readings need, and their shares of each time."""
-    steps = bracket(times, model.time_step)
-    shares = np.zeros((len(times), steps[-1][0] + 1))
-    for row, (step, weight) in zip(shares, steps, strict=True):
-        row[step] = weight
-        row[step - 1] += 1 - weight
+    moments = bracket(times, model.time_step)
+    shares = np.zeros((len(times), moments[-1][-1][0] + 1))
+    for row, moment in zip(shares, moments, strict=True):
+        for step, weight in moment:
+            row[step] = weight
     needed = shares.any(axis=0)
 
     with pyadjoint.stop_annotating():

@@ -57,6 +57,15 @@ class Mesh:
         inward = self._barycentric_maps(cell)[np.arange(len(cell)), : self.dimension, opposite]
         return facets[alone], -inward / np.linalg.norm(inward, axis=1, keepdims=True)
 
+    def relative_error(self, field: Array, truth: Array) -> float:
+        """The distance of ``field`` from ``truth`` over the size of ``truth``, in L²."""
+
+        def square(values: Array) -> float:
+            corners = values[self.cells]
+            return float(self.volumes @ ((corners**2).sum(axis=1) + corners.sum(axis=1) ** 2))
+
+        return math.sqrt(square(field - truth) / square(truth))
+
     def locate(self, points: ArrayLike) -> tuple[Indices, Array]:
         """The cell that holds each point, or -1, and the point's barycentric coordinates in it."""
         places = np.asarray(points, float).reshape(-1, self.dimension)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Self
 
 import numpy as np
@@ -79,6 +80,8 @@ class Readings:
     noise: Array
     instruments: Array
     warnings: tuple[str, ...] = ()
+    epoch: datetime | None = None
+    """The clock time of time 0, if it is known."""
 
     def __len__(self) -> int:
         return len(self.values)

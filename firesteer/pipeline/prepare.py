@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,10 +15,9 @@ from firesteer.core.site import Wind
 from firesteer.io.prepared import Prepared
 from firesteer.io.scenario.schema import Scenario
 from firesteer.pipeline import cache
-from firesteer.pipeline.problem import Setting, SiteProblem
 from firesteer.pipeline.ranks import cached_together, from_first, partitions
-from firesteer.pipeline.series import SeriesProblem
-from firesteer.pipeline.wind import build_winds
+from firesteer.pipeline.series import problem_in
+from firesteer.pipeline.setting import Setting
 from firesteer.reduced.model import ReducedModel
 from firesteer.reduction.team import Team
 
@@ -37,53 +35,37 @@ def prepare(scenario: Scenario, comm: Any = None) -> Prepared:
     ensemble = fd.Ensemble(comm, partitions(setting, comm))
     together, alone = Team(ensemble.comm, ensemble.ensemble_comm), Team(ensemble.comm)
 
-    if setting.series is not None:
-        models = [_reduce(setting, None, together, seconds)]
-    else:
-        with _timed(seconds, "wind"):
-            winds = build_winds(scenario, setting.site)
-        # Members take whole classes of wind while there is one for each, and share the sweeps of the rest.
-        whole = len(winds) - len(winds) % together.members.size
-        jobs = [(k, alone) for k in together.share(whole)] + [(k, together) for k in range(whole, len(winds))]
-        mine = {}
-        with task("Winds", len(jobs)) if len(winds) > 1 else nullcontext(lambda _: None) as advance:
-            for index, team in jobs:
-                with _timed(seconds, "wind"):
-                    wind = team.agreed(winds[index] if team.leads else None)
-                if model := _reduce(setting, wind, team, seconds):
-                    mine[index] = model
-                advance(1)
-        parts = [mine] if comm.size == 1 else pkl5.Intracomm(comm).gather(mine) or []
-        models = [model for _, model in sorted(item for part in parts for item in part.items())]
-    shared = [replace(model, site=setting.site, sensors=setting.sensors) for model in models if model]
-    return Prepared(
-        tuple(shared), scenario, setting.series.epoch if setting.series else scenario.source.time, seconds
-    )
+    with _timed(seconds, "wind"):
+        winds = setting.winds
+    # Members take whole classes of wind while there is one for each, and share the sweeps of the rest.
+    whole = len(winds) - len(winds) % together.members.size
+    jobs = [(k, alone) for k in together.share(whole)] + [(k, together) for k in range(whole, len(winds))]
+    mine = {}
+    with task("Winds", len(jobs)) if len(winds) > 1 else nullcontext(lambda _: None) as advance:
+        for index, team in jobs:
+            with _timed(seconds, "wind"):
+                wind = team.agreed(winds[index] if team.leads else None)
+            if model := _reduce(setting, wind, team, seconds):
+                mine[index] = model, wind
+            advance(1)
+    parts = [mine] if comm.size == 1 else pkl5.Intracomm(comm).gather(mine) or []
+    found = {index: result for part in parts for index, result in part.items()}
+    return Prepared(tuple(setting.finish(*found[index]) for index in sorted(found)), scenario, setting.epoch, seconds)
 
 
-def _reduce(
-    setting: Setting, wind: Wind | None, team: Team, seconds: dict[str, float]
-) -> ReducedModel | None:
-    scenario = setting.scenario
-
+def _reduce(setting: Setting, wind: Wind, team: Team, seconds: dict[str, float]) -> ReducedModel | None:
     def compute() -> ReducedModel | None:
         with _timed(seconds, "model"):
-            problem = (
-                SeriesProblem(setting, team.space) if wind is None else SiteProblem(setting, wind, team.space)
-            )
+            problem = problem_in(setting, wind, team.space)
         return problem.prepare(team, partial(_timed, seconds))
 
-    inputs = (
-        setting.site,
-        setting.sensors,
-        setting.goals,
-        setting.series,
-        setting.warnings,
-        setting.prior,
-        wind,
+    scenario, site, sensors = setting.scenario, setting.site, setting.sensors
+    key = cache.key(
+        (site.mesh, site.bounds, sensors.points, sensors.times, sensors.noise, setting.goals, setting.prior),
+        (wind.velocity, wind.speed, setting.series, scenario.wind),
+        (scenario.transport, scenario.source.kind, scenario.reduction),
     )
-    tables = (scenario.wind, scenario.transport, scenario.source.kind, scenario.releases, scenario.reduction)
-    return cached_together(team, "model", cache.key(inputs, tables), compute)
+    return cached_together(team, "model", key, compute)
 
 
 @contextmanager

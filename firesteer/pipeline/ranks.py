@@ -8,7 +8,7 @@ from mpi4py import MPI
 from firesteer.core import limits
 from firesteer.core.errors import InputError
 from firesteer.pipeline import cache
-from firesteer.pipeline.problem import Setting
+from firesteer.pipeline.setting import Setting
 from firesteer.reduction.team import Team
 
 Value = TypeVar("Value")

@@ -1,21 +1,22 @@
 """A steady leak in a series of winds, each of which is taken as steady."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from scipy import sparse
 
 from firesteer.adjoint.linearity import linear_dynamics
 from firesteer.adjoint.recording import Recording
 from firesteer.core.arrays import Array
 from firesteer.core.progress import task
-from firesteer.io.winds import WindSeries
-from firesteer.pipeline.problem import Setting, SiteProblem
+from firesteer.core.site import Wind
+from firesteer.pipeline.problem import SiteProblem
+from firesteer.pipeline.setting import Setting
 from firesteer.pipeline.wind import solve_wind
+from firesteer.pipeline.wind_classes import WindClasses
 from firesteer.reduction.export import Reduction, reduced_goal
 from firesteer.reduction.goals import functionals
 from firesteer.reduction.modes import solve_modes
@@ -23,68 +24,14 @@ from firesteer.reduction.projection import from_terms, reserve
 from firesteer.reduction.team import Team
 from firesteer.reduction.terms import smoothed_terms
 
-LEAST_SPEED = 0.25
-"""A steady plume needs a wind (m/s); slower records count as this fast."""
-
-_DEGREES = 5.0
-_SPEED_RATIO = 2.0
-
-
-@dataclass(frozen=True, eq=False)
-class WindClasses:
-    """The winds that are solved for, as ``(speed, direction)``, and each record's ``shares`` of their plumes."""
-
-    winds: Array
-    shares: sparse.csr_array
-
-    @classmethod
-    def of(cls, series: WindSeries) -> Self:
-        """The records' own winds, if they are few; else a grid between which plumes are interpolated.
-
-        The interpolation is cubic in the direction, and linear in the speed's logarithm for the plume times
-        the speed.
-        """
-        speeds, records = np.maximum(series.speeds, LEAST_SPEED), np.arange(len(series.times))
-        own, which = np.unique(
-            np.column_stack([speeds, series.directions % 360]), axis=0, return_inverse=True
-        )
-        sector, turn = np.divmod(series.directions % 360 / _DEGREES, 1)
-        level, rise = np.divmod(np.log(speeds / speeds.min()) / math.log(_SPEED_RATIO), 1)
-        nodes, weights = [], []
-        for up, by_speed in enumerate((1 - rise, rise)):
-            speed = speeds.min() * _SPEED_RATIO ** (level + up)
-            for side in range(-1, 3):
-                by_direction = np.prod(
-                    [(turn - other) / (side - other) for other in range(-1, 3) if other != side], 0
-                )
-                nodes.append(np.column_stack([speed, (sector + side) * _DEGREES % 360]))
-                weights.append(by_speed * by_direction * speed / speeds)
-        used = np.concatenate(weights) != 0
-        grid, node = np.unique(np.concatenate(nodes)[used], axis=0, return_inverse=True)
-        if len(own) <= len(grid):
-            return cls(own, sparse.csr_array((np.ones(len(records)), (records, which.ravel()))))
-        rows = np.tile(records, len(weights))[used]
-        return cls(grid, sparse.csr_array((np.concatenate(weights)[used], (rows, node.ravel()))))
-
 
 class SeriesProblem(SiteProblem):
-    """Each time of reading is a record of the series. Only ``simulate`` and ``reduce`` use all the records."""
+    """Each time of reading is a record of the series."""
 
-    def __init__(self, setting: Setting, comm: Any = MPI.COMM_SELF) -> None:
-        series = setting.series
-        assert series is not None
-        self._series, self._classes = series, WindClasses.of(series)
-        typical = max(float(np.median(series.speeds)), LEAST_SPEED), float(series.directions[0])
-        super().__init__(setting, solve_wind(setting.scenario, setting.site, *typical), comm)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        calm = int((self._series.speeds < 1).sum())
-        note = (
-            f"{calm} of {len(self._series.speeds)} wind records are slower than 1 m/s, where a steady plume is a poor "
-            f"model; those under {LEAST_SPEED} m/s count as that fast. Consider leaving their readings out."
-        )
-        return super().warnings + ((note,) if calm else ())
+    @cached_property
+    def _classes(self) -> WindClasses:
+        assert self._setting.series is not None
+        return WindClasses.of(self._setting.series)
 
     def _clean_readings(self, parameter: Array) -> Array:
         return self._classes.shares @ np.array(
@@ -123,3 +70,8 @@ class SeriesProblem(SiteProblem):
                     model, linear_dynamics(model, self._algebra), self._probes, np.zeros(1), parameter
                 )
                 advance(1)
+
+
+def problem_in(setting: Setting, wind: Wind, comm: Any = MPI.COMM_SELF) -> SiteProblem:
+    """The problem in one of the setting's winds, or in its whole series."""
+    return (SiteProblem if setting.series is None else SeriesProblem)(setting, wind, comm)

@@ -36,14 +36,13 @@ def simulate(scenario: Scenario, seed: int = 0, noise_free: bool = False) -> Rea
 
     With a rose, the wind is its most frequent class.
     """
-    from firesteer.pipeline.problem import Setting, SiteProblem, usual_wind
-    from firesteer.pipeline.series import SeriesProblem
+    from firesteer.pipeline.series import problem_in
+    from firesteer.pipeline.setting import Setting
 
     require(scenario, "releases")
     setting = Setting.of(scenario)
-    release = true_release(scenario, setting.site)
-    problem = SeriesProblem(setting) if setting.series else SiteProblem(setting, usual_wind(setting))
-    readings = problem.simulate(release, seed, noise_free=noise_free)
+    release, wind = true_release(scenario, setting.site), setting.usual_wind
+    readings = problem_in(setting, wind).simulate(release, seed, noise_free=noise_free)
     background = scenario.sensors.background
     level = 0.0 if background == "estimate" else background
-    return replace(readings, values=readings.values + level, warnings=problem.warnings)
+    return replace(readings, values=readings.values + level, warnings=setting.doubts(wind), epoch=setting.epoch)

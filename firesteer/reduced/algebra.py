@@ -1,8 +1,10 @@
 """Sparse algebra on many vectors at once, behind one interface for SciPy, the compiled kernel and PETSc."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +14,8 @@ from firesteer.core.arrays import Array
 from firesteer.core.errors import ComputationError
 
 Action: TypeAlias = Callable[[Array], Array]
+Steps: TypeAlias = Callable[[Array, Array | None, int], Array]
+"""Takes a block of states, a constant drive or None, and a number of steps."""
 
 
 @dataclass(frozen=True)
@@ -22,17 +26,32 @@ class Operator:
     transpose: Action
 
 
-class Algebra(Protocol):
+class Algebra(ABC):
     """Turns sparse matrices into operators."""
 
+    @abstractmethod
     def product(self, matrix: Any) -> Operator: ...
 
+    @abstractmethod
     def inverse(self, matrix: Any) -> Operator: ...
 
+    @abstractmethod
     def diagonal(self, matrix: Any) -> Array: ...
 
+    def steps(self, implicit: Any, explicit: Any | None) -> tuple[Steps, Steps]:
+        """Repeats of ``u ← implicit⁻¹ (explicit u + drive)``, and the same with both matrices transposed."""
+        solve = self.inverse(implicit)
+        carry = Operator(np.zeros_like, np.zeros_like) if explicit is None else self.product(explicit)
+        return partial(_repeat, solve.apply, carry.apply), partial(_repeat, solve.transpose, carry.transpose)
 
-class ScipyAlgebra:
+
+def _repeat(solve: Action, carry: Action, state: Array, drive: Array | None, count: int) -> Array:
+    for _ in range(count):
+        state = solve(carry(state) if drive is None else carry(state) + drive)
+    return state
+
+
+class ScipyAlgebra(Algebra):
     """The plain path, which needs no compiler."""
 
     def product(self, matrix: sparse.csr_array) -> Operator:

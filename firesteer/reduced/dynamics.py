@@ -1,9 +1,9 @@
 """The time loop of a linear model with constant coefficients, forward and transposed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import islice
+from functools import cached_property, partial, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,21 +11,23 @@ from numpy.typing import ArrayLike
 
 from firesteer.core.arrays import Array
 from firesteer.core.errors import InputError
-from firesteer.reduced.algebra import Algebra, Operator, ScipyAlgebra
+from firesteer.reduced.algebra import Algebra, Operator, ScipyAlgebra, Steps
 
 _ON_STEP = 1e-7
 
 
-def bracket(times: ArrayLike, time_step: float | None) -> list[tuple[int, float]]:
-    """For each time, the first step not before it and that step's weight; the step before has the rest."""
+def bracket(times: ArrayLike, time_step: float | None) -> list[list[tuple[int, float]]]:
+    """For each time, the step that it falls on or the two that it lies between, each with its weight."""
     if time_step is None:
-        return [(1, 1.0)] * np.size(times)
+        return [[(1, 1.0)]] * np.size(times)
     positions = np.atleast_1d(np.asarray(times, float)) / time_step
     if (positions < -_ON_STEP).any():
         raise InputError("the model has no state before the release, at time 0")
     steps = np.ceil(positions - _ON_STEP).astype(int)
-    weights = np.where(steps - positions < _ON_STEP, 1.0, 1 - (steps - positions))
-    return list(zip(steps.tolist(), weights.tolist(), strict=True))
+    return [
+        [(step, 1.0)] if short < _ON_STEP else [(step - 1, short), (step, 1 - short)]
+        for step, short in zip(steps.tolist(), (steps - positions).tolist(), strict=True)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,7 @@ class Dynamics:
 
         With ``affine=False``, ``c`` and ``initial`` count as zero, which gives the tangent.
         """
-        for state in self._sample(self._march(_columns(parameters), affine), times):
+        for state in self._sample(partial(self._march, _columns(parameters), affine), times):
             yield state[:, 0] if parameters.ndim == 1 else state
 
     def sensitivities(self, measures: Array, times: ArrayLike) -> Iterator[Array]:
@@ -62,76 +64,86 @@ class Dynamics:
 
         The model is time-invariant, so one transposed sweep serves all the times.
         """
-        block = _columns(measures)
-        for gradient in self._sample(self._march_back(lambda lag: block if lag == 0 else None), times):
+        for gradient in self._sample(partial(self._march_back, {0: lambda: _columns(measures)}), times):
             yield gradient[:, 0] if measures.ndim == 1 else gradient
 
     def pull_back(self, load: Callable[[int], Array], times: ArrayLike) -> Array:
         """The gradient ``(n, k)`` of ``Σᵢ load(i)ᵀ u(times[i])`` with respect to ``m``, in one sweep."""
         shares: dict[int, list[tuple[int, float]]] = {}
-        for index, (step, weight) in enumerate(bracket(times, self.time_step)):
-            shares.setdefault(step, []).append((index, weight))
-            if weight < 1:
-                shares.setdefault(step - 1, []).append((index, 1 - weight))
+        for index, moment in enumerate(bracket(times, self.time_step)):
+            for step, weight in moment:
+                shares.setdefault(step, []).append((index, weight))
+
+        def total(step: int) -> Array:
+            return reduce(np.add, (weight * _columns(load(index)) for index, weight in shares[step]))
+
         last = max(shares)
-
-        def at_lag(lag: int) -> Array | None:
-            parts = [weight * _columns(load(index)) for index, weight in shares.get(last - lag, [])]
-            return sum(parts[1:], parts[0]) if parts else None
-
-        return next(islice(self._march_back(at_lag), last, None))
+        return next(self._march_back({last - step: partial(total, step) for step in shares}, [last]))
 
     @cached_property
-    def _operators(self) -> tuple[Operator, Operator | None, Operator | None]:
-        explicit, source = (
-            None if a is None else self.algebra.product(a) for a in (self.explicit, self.source)
-        )
-        return self.algebra.inverse(self.implicit), explicit, source
+    def _steps(self) -> tuple[Steps, Steps]:
+        return self.algebra.steps(self.implicit, self.explicit)
 
-    def _sample(self, sequence: Iterator[Array], times: ArrayLike) -> Iterator[Array]:
-        reached, current = 0, next(sequence)
-        previous = current
-        for step, weight in bracket(times, self.time_step):
-            if step < reached:
-                raise InputError("times must increase")
-            while reached < step:
-                reached, previous, current = reached + 1, current, next(sequence)
-            yield current if weight == 1 else weight * current + (1 - weight) * previous
+    @cached_property
+    def _explicit(self) -> Operator:
+        return self.algebra.product(self.explicit)
 
-    def _march(self, parameters: Array, affine: bool) -> Iterator[Array]:
-        solve, explicit, source = self._operators
+    @cached_property
+    def _source(self) -> Operator:
+        return self.algebra.product(self.source)
+
+    def _sample(self, march: Callable[[list[int]], Iterator[Array]], times: ArrayLike) -> Iterator[Array]:
+        if (np.diff(np.ravel(np.asarray(times))) < 0).any():
+            raise InputError("times must increase")
+        moments = bracket(times, self.time_step)
+        steps = sorted({step for moment in moments for step, _ in moment})
+        reached: dict[int, Array] = {}
+        upcoming = zip(steps, march(steps), strict=True)
+        for moment in moments:
+            while moment[-1][0] not in reached:
+                step, state = next(upcoming)
+                reached = {known: value for known, value in reached.items() if known == step - 1} | {step: state}
+            parts = [reached[step] if weight == 1 else weight * reached[step] for step, weight in moment]
+            yield reduce(np.add, parts)
+
+    def _march(self, parameters: Array, affine: bool, steps: list[int]) -> Iterator[Array]:
         state = parameters
         if self.initial is not None:
             state = np.repeat(affine * self.initial[:, None], parameters.shape[1], axis=1)
-        drive = None if source is None else source.apply(parameters)
-        while True:
+        drive = None if self.source is None else self._source.apply(parameters)
+        if affine and self.forcing is not None:
+            drive = self.forcing[:, None] + (np.zeros(state.shape) if drive is None else drive)
+        for before, step in pairwise([0, *steps]):
+            state = self._steps[0](state, drive, step - before)
             yield state
-            right = np.zeros(state.shape) if explicit is None else explicit.apply(state)
-            if drive is not None:
-                right += drive
-            if affine and self.forcing is not None:
-                right += self.forcing[:, None]
-            state = solve.apply(right)
 
-    def _march_back(self, load: Callable[[int], Array | None]) -> Iterator[Array]:
-        """Yield the gradient as if the release had happened 0, 1, 2, … steps before the first load."""
-        solve, explicit, source = self._operators
-        adjoint = load(0)
-        assert adjoint is not None
-        through_source = None if source is None else source.transpose(np.zeros(adjoint.shape))
-        lag = 0
-        while True:
-            if through_source is None:
-                yield adjoint
-            else:
-                yield through_source if self.initial is not None else through_source + adjoint
-            multiplier = solve.transpose(adjoint)
-            if source is not None:
-                through_source = through_source + source.transpose(multiplier)
-            adjoint = np.zeros(adjoint.shape) if explicit is None else explicit.transpose(multiplier)
-            lag += 1
-            if (added := load(lag)) is not None:
-                adjoint += added
+    def _march_back(self, loads: Mapping[int, Callable[[], Array]], lags: list[int]) -> Iterator[Array]:
+        """Yield the gradient as if the release had happened ``lags`` steps before the latest load, at lag 0.
+
+        The initial state's gradient needs the latest multiplier. The source's needs the sum of all of them, which
+        obeys the same recursion, driven by the sum of the loads.
+        """
+        back, wanted = self._steps[1], set(lags)
+        load: Array | None = loads[0]()
+        assert load is not None
+        latest = summed = np.zeros(load.shape)
+        all_loads = load
+        for before, lag in pairwise([0, *sorted(wanted | set(loads))]):
+            if lag > before:
+                if self.initial is None:
+                    if load is not None:
+                        latest = back(latest, load, 1)
+                    latest = back(latest, None, lag - before - (load is not None))
+                if self.source is not None:
+                    summed = back(summed, all_loads, lag - before)
+                load = loads[lag]() if lag in loads else None
+                if load is not None and self.source is not None:
+                    all_loads = all_loads + load
+            if lag in wanted:
+                parts = [] if self.source is None else [self._source.transpose(summed)]
+                if self.initial is None:
+                    parts += [self._explicit.transpose(latest)] + ([] if load is None else [load])
+                yield reduce(np.add, parts)
 
 
 def _columns(vectors: Array) -> Array:

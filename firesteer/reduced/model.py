@@ -80,6 +80,16 @@ class ReducedModel:
         """The mode coefficients of a release."""
         return ((release - self.prior.mean).astype(self.duals.dtype) @ self.duals).astype(float)
 
+    def goal_value(self, name: str, release: Array) -> float:
+        """A goal's value for a known release."""
+        goal = self.goals[name]
+        return goal.prior_mean + float(goal.dual @ (release - self.prior.mean))
+
+    @property
+    def frequency(self) -> float:
+        """The share of the time that this model's wind blows."""
+        return 1.0 if self.wind is None else self.wind.frequency
+
     def information(self, sensor: int) -> Array:
         """A short matrix ``B`` ``(terms, modes)`` with ``BᵀB = (FₛV)ᵀ(FₛV)/σₛ²`` over the times of reading."""
         responses = self.responses

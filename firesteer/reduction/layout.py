@@ -28,7 +28,7 @@ class Layout:
 
     def gather(self, local: Array) -> Array:
         """Rows for all vertices on the first rank of the mesh; no rows on the others."""
-        whole = np.empty((len(self._order) if self.comm.rank == 0 else 0, *local.shape[1:]), local.dtype)
+        whole = np.empty((len(self.order) if self.comm.rank == 0 else 0, *local.shape[1:]), local.dtype)
         if self.comm.rank > 0:
             self.comm.Send(np.ascontiguousarray(local), dest=0)
             return whole
@@ -48,7 +48,7 @@ class Layout:
         parts = None if matrix is None else self.comm.gather(local_rows(matrix))
         if parts is None:
             return None
-        back = np.argsort(self._order)
+        back = np.argsort(self.order)
         whole = sparse.csr_array(sparse.vstack(parts))[back][:, back]
         whole.eliminate_zeros()
         return whole
@@ -58,7 +58,8 @@ class Layout:
         return self.comm.allgather(self.vertices)
 
     @cached_property
-    def _order(self) -> Indices:
+    def order(self) -> Indices:
+        """The vertex of each entry, over all ranks."""
         return np.concatenate(self._owned)
 
     def _split_cells(self) -> Mesh:

@@ -7,6 +7,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pyadjoint import no_annotations
 
 from firesteer.adjoint.linearity import linear_dynamics
 from firesteer.adjoint.probes import Probes
@@ -64,18 +66,22 @@ class InverseProblem:
         self._stepwise, self._algebra = stepwise, choose_algebra(model.space, solver)
 
     @property
+    @no_annotations
     def is_one_block(self) -> bool:
         """Whether the time loop is one block of the tape."""
         return self._dynamics is not None
 
+    @no_annotations
     def function(self, parameter: Any) -> Any:
         """A parameter as a Firedrake ``Function``."""
         return primal(self.model.parameter_space, self._entries(parameter))
 
+    @no_annotations
     def values(self, parameter: Any) -> Array:
         """A parameter as an array in the order of the reduced model's vertices."""
         return self._layout.everywhere(self._entries(parameter))
 
+    @no_annotations
     def simulate(self, parameter: Any, seed: int | None = 0, *, noise_free: bool = False) -> Readings:
         """What the sensors would read on the full model."""
         table = self._clean_readings(self._entries(parameter))
@@ -83,6 +89,13 @@ class InverseProblem:
             table = table + self.sensors.noise * np.random.default_rng(seed).standard_normal(table.shape)
         return self.sensors.readings(self.model.space.comm.bcast(table))
 
+    @no_annotations
+    def forecast(self, parameter: Any, times: ArrayLike) -> Array:
+        """What a sensor would read on the full model, ``(times, vertices)``, at increasing ``times`` (s)."""
+        everywhere = Probes.in_space(self.model, self.model.parameter_space, self._layout.order)
+        return self._record(everywhere, np.atleast_1d(times), self._entries(parameter)).readings
+
+    @no_annotations
     def estimate(
         self,
         readings: Readings,
@@ -110,6 +123,7 @@ class InverseProblem:
             primal(self.model.parameter_space, found.parameter), found.newton_steps, found.hessian_actions
         )
 
+    @no_annotations
     def reduce(self, tolerance: float = 0.01, rank: int | None = None, *, at: Any = None) -> ReducedModel:
         """The reduced model, with the eigenvalues above ``tolerance`` or the largest ``rank`` of them.
 
@@ -119,6 +133,7 @@ class InverseProblem:
         team = Team(self.model.space.comm)
         return team.agreed(self._export(self._reduction(tolerance, team, at), tolerance, rank))
 
+    @no_annotations
     def check_derivatives(self, at: Any = None, seed: int = 0) -> DerivativeCheck:
         """Test the tape's tangent, adjoint and Hessian actions ``at`` a parameter, by default the prior's mean."""
         start = self._prior.mean if at is None else self._entries(at)

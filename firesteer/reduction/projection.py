@@ -129,7 +129,7 @@ def _by_sketch(
 
     ``sketch(size, cut)`` gives about ``size`` rows whose expected ``rowsᵀ rows`` is the misfit's Hessian.
     """
-    cut = Cut(0.1 * tolerance, 1e-4)
+    cut = Cut(0.03 * tolerance, 1e-4)
     rows, largest = _pool(sketch(first, cut), prior, team)
     total = first
     while True:

@@ -8,7 +8,7 @@ from firesteer.io.prepared import Prepared
 def summarise(prepared: Prepared) -> dict[str, Any]:
     """What ``prepare --json`` prints. With several winds, ``rank`` and ``eigenvalues`` are the most frequent one's."""
     models = prepared.models
-    usual = max(models, key=lambda model: model.wind.frequency if model.wind else 1.0)
+    usual = max(models, key=lambda model: model.frequency)
     winds = [
         {
             "speed": model.wind.speed,
