@@ -9,6 +9,7 @@ from firesteer.core.arrays import Array
 from firesteer.inference.observations import Instruments
 
 _CHANCE_SCORE = 3.0
+_PLUME_ERROR = 0.2
 _TAIL_FREEDOM = 4.0
 _OUTLIER = 3.0
 _LONGEST_LAG = 200
@@ -27,6 +28,11 @@ class Misfit:
         """The residual's mean square over all readings, or one if noise explains it."""
         freedom = self.instruments.freedom
         return _beyond_chance(float(self.residual @ self.residual) / freedom, freedom)
+
+    @property
+    def worst(self) -> float:
+        """The greatest of the sources' ``local`` levels, or the overall level if there is no source."""
+        return max(map(self.local, range(len(self.signals))), default=self.level)
 
     def local(self, source: int) -> float:
         """The residual's mean square over the readings that see ``source``, or one if noise explains it."""
@@ -54,24 +60,30 @@ class Misfit:
             total += 2 * covariance
         return max(total, self.level)
 
+    def excusable(self, source: int) -> float:
+        """The sum of squares that a modest error in the other sources' plumes would leave where this one is seen."""
+        own = np.sqrt(self._weights(source))
+        others = (self.signals.sum(axis=0) - self.signals[source]) / self.instruments.readings.noise
+        return _PLUME_ERROR**2 * float((own / own.max()) @ others**2)
+
     def robust_noise(self) -> Array:
         """A standard deviation for each reading that includes the model's own error.
 
-        That error grows in proportion to the signal. Both parts are fitted with Student's t, and readings
+        That error grows in proportion to each source's signal. All parts are fitted with Student's t, and readings
         that still lie far out get Huber's weights.
         """
         stated = self.instruments.readings.noise
-        squares, signal = self.residual**2, (self.signals.sum(axis=0) / stated) ** 2
+        squares, signal = self.residual**2, (self.signals / stated) ** 2
 
         def variance(logs: Array) -> Array:
-            return np.exp(logs[0]) + np.exp(logs[1]) * signal
+            return np.exp(logs[0]) + np.exp(logs[1:]) @ signal
 
         def cost(logs: Array) -> float:
             tails = (_TAIL_FREEDOM + 1) * np.log1p(squares / variance(logs) / _TAIL_FREEDOM)
             return float(np.mean(np.log(variance(logs)) + tails))
 
-        start = [np.log(max(np.median(squares), 1.0)), -2.0]
-        fitted = variance(minimize(cost, start, bounds=[(0, 60), (-20, 3)]).x)
+        start = [np.log(max(np.median(squares), 1.0)), *[-3.0] * len(signal)]
+        fitted = variance(minimize(cost, start, bounds=[(0, 60), *[(-12, 3)] * len(signal)]).x)
         return stated * np.sqrt(fitted * np.maximum(np.sqrt(squares / fitted) / _OUTLIER, 1))
 
     def _weights(self, source: int) -> Array:

@@ -1,5 +1,6 @@
 """Readings as a linear system with unit noise and no background."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self, TypeAlias
@@ -66,6 +67,12 @@ class Instruments:
         """Take the estimated backgrounds out of vectors ``(readings,)`` or ``(readings, k)``."""
         return whitened - self._constants @ (self._constants.T @ whitened) if self.estimated else whitened
 
+    def weigh(self, members: Indices, shapes: Array) -> Array:
+        """One instrument's responses ``(members, k)`` in units of the noise, less what a background mimics."""
+        weights = 1 / self.readings.noise[members]
+        shapes = weights[:, None] * shapes
+        return shapes - np.outer(weights, weights @ shapes) / (weights @ weights) if self.estimated else shapes
+
     def whiten(self, baseline: Array | float) -> Array:
         """The readings above ``baseline`` and the background, in units of their noise."""
         level = 0.0 if isinstance(self.background, str) else self.background
@@ -124,6 +131,8 @@ class Observations:
 
     def where(self, keep: Mask) -> Self:
         """Some of the readings."""
+        if keep.all():
+            return self
         chosen = np.flatnonzero(keep)
         rows = replace(self.rows, shapes=self.rows.shapes[chosen], baseline=self.rows.baseline[chosen])
         instruments = Instruments(self.readings.where(chosen), self.instruments.background)
@@ -153,13 +162,14 @@ class Observations:
         load = self.pull(self.data)
         if self._as_prepared():
             return Spectrum(self.gain * np.maximum(self.model.eigenvalues, 0), None, load)
-        matrix = self._compressed()
-        wide = len(matrix) < matrix.shape[1]
-        values, vectors = np.linalg.eigh(matrix @ matrix.T if wide else matrix.T @ matrix)
-        keep = values > 1e-14 * values.max(initial=0)
-        values, vectors = values[keep], vectors[:, keep]
-        directions = matrix.T @ (vectors / np.sqrt(values)) if wide else vectors
-        return Spectrum(values, directions, load @ directions)
+        matrix = np.vstack([np.zeros((0, len(load))), *(block for _, _, block in self.blocks())])
+        span = None
+        if len(matrix) < len(load):
+            span, triangle = np.linalg.qr(matrix.T)
+            matrix = triangle.T
+        values, vectors = np.linalg.eigh(matrix.T @ matrix)
+        directions = vectors if span is None else span @ vectors
+        return Spectrum(np.maximum(values, 0), directions, load @ directions)
 
     def _as_prepared(self) -> bool:
         """Whether every candidate was read once at each of its times, with noise in proportion to its own."""
@@ -173,19 +183,13 @@ class Observations:
         once = np.bincount(moment * len(sensors) + readings.sensors).max() == 1
         return bool(once and np.ptp(ratios) <= 1e-9 * ratios[0])
 
-    def _compressed(self) -> Array:
-        """A matrix with the same ``GᵀG``, and no more rows for an instrument than it has terms."""
-        blocks = [np.zeros((0, len(self.rows.basis)))]
+    def blocks(self) -> Iterator[tuple[Indices, Array, Array]]:
+        """Each instrument's readings, and its rows of ``G`` as an orthonormal ``span`` times a short ``block``."""
         for members in self.instruments.members:
-            part, weights = self.rows.shapes[members], 1 / self.readings.noise[members]
+            part = self.rows.shapes[members]
             used = np.unique(part.indices)
-            shapes = weights[:, None] * part[:, used].toarray()
-            if self.instruments.estimated:
-                shapes -= np.outer(weights, weights @ shapes) / (weights @ weights)
-            if len(members) > len(used):
-                shapes = np.linalg.qr(shapes, mode="r")
-            blocks.append(shapes @ self.rows.loadings[used])
-        return np.vstack(blocks)
+            span, short = np.linalg.qr(self.instruments.weigh(members, part[:, used].toarray()))
+            yield members, span, short @ self.rows.loadings[used]
 
 
 def observe(model: ReducedModel, readings: Readings, background: Background = 0.0) -> Observations:

@@ -65,8 +65,11 @@ class Puffs:
 
     def spread(self, puffs: Array) -> Array:
         """The horizontal width (m) of each puff, as the mesh renders it."""
-        blurs = self._blurs[self._tree.query(self.centres(puffs))[1], :2]
-        return np.hypot(np.exp(puffs[:, 2]), blurs.mean(axis=1))
+        return np.hypot(np.exp(puffs[:, 2]), self.blur(puffs))
+
+    def blur(self, puffs: Array) -> Array:
+        """The least horizontal width (m) that the mesh can render at each puff."""
+        return self._blurs[self._tree.query(self.centres(puffs))[1], :2].mean(axis=1)
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:

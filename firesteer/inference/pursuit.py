@@ -37,7 +37,7 @@ def pursue(search: Search, most: int) -> Solution:
         if gain < search.threshold * left.level and (len(current) or gain < search.threshold * _scatter(left)):
             break
         current, doubts = grown, doubts + 1
-        if len(grown) == 1 or gain > search.threshold * left.temperature(len(grown) - 1):
+        if len(grown) == 1 or gain > _need(search, left, len(grown) - 1):
             chosen, doubts = grown, 0
     return prune(search, chosen)
 
@@ -76,6 +76,11 @@ def _rivals(search: Search, solution: Solution, source: int) -> list[Solution]:
     return found
 
 
+def _need(search: Search, left: Misfit, source: int) -> float:
+    """The fall in cost that justifies a source: more than chance, and more than a patch on another's plume."""
+    return max(search.threshold * left.temperature(source), left.excusable(source))
+
+
 def _apart(search: Search, puffs: Array, puff: Array) -> Array:
     return np.linalg.norm(puffs[:, :2] - puff[:2], axis=1) > _APART * search.puffs.spread(puff[None])[0]
 
@@ -102,7 +107,7 @@ def prune(search: Search, solution: Solution) -> Solution:
     """Drop sources that later ones have made needless."""
     while len(solution) > 1:
         left = misfit(search, solution)
-        needs = search.threshold * np.array([left.temperature(k) for k in range(len(solution))])
+        needs = [_need(search, left, k) for k in range(len(solution))]
         without = [search.solve(np.delete(solution.puffs, k, axis=0), solution.time) for k in range(len(needs))]
         weakest = int(
             np.argmin([(other.cost - solution.cost) / need for other, need in zip(without, needs, strict=True)])

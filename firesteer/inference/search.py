@@ -14,6 +14,7 @@ FALSE_ALARMS = 0.01
 _NOISE_TRIALS = 128
 _FAINTEST = 3e-3
 """Sources are sought where the sensors see at least this share of what they see of a typical place."""
+_POSITIVE = 0.6
 _SCANNED_TIMES = 24
 _STEP = 0.01
 
@@ -57,15 +58,19 @@ class Search:
         fields = self.puffs.fields(puffs)
         touched = np.flatnonzero(np.bincount(fields.indices))
         if len(touched) * len(puffs) < 8 * fields.nnz and len(puffs) > 8:  # Overlapping puffs suit BLAS.
-            return fields[:, touched].toarray() @ self.sight.signatures[touched]
+            dense = np.zeros((len(puffs), len(touched)), np.float32)
+            owners = np.repeat(np.arange(len(puffs)), np.diff(fields.indptr))
+            dense[owners, np.searchsorted(touched, fields.indices)] = fields.data
+            return dense @ self.sight.signatures[touched]
         return fields @ self.sight.signatures
 
     def visible(self, seen: Array) -> Mask:
-        return np.linalg.norm(seen, axis=-1) >= _FAINTEST * self.typical
+        """Which puffs the sensors see well enough for a source to be sought there."""
+        return self._genuine(np.linalg.norm(seen, axis=-1), seen @ self.sight.ones) > _FAINTEST * self.typical
 
     def sensitivity(self, time: float) -> Array:
         """How many times the noise a source of unit strength is seen, at each of ``puffs.points``."""
-        return self.sight.norms(self._point_signals, time)
+        return self._sizes(self._point_signals, time)
 
     @cached_property
     def typical(self) -> float:
@@ -153,10 +158,20 @@ class Search:
         least_squares(residual, np.zeros(len(low)), slopes, bounds, ftol=tolerance, xtol=1e-4, max_nfev=40)
         return best
 
+    def _genuine(self, lengths: Array, totals: Array) -> Array:
+        """``lengths``, or zero for responses that are the scheme's ripples rather than a plume.
+
+        A response with no negative reading sums to at least its length. Fitted backgrounds hide the sign.
+        """
+        return lengths * (self.sight.instruments.estimated | (totals >= _POSITIVE * lengths))
+
+    def _sizes(self, signals: Array, time: float) -> Array:
+        return self._genuine(self.sight.norms(signals, time), self.sight.match(signals, self.sight.ones, time))
+
     def _scores(self, vectors: Array, time: float) -> Array:
         signals = self._lattice[1]
-        norms = self.sight.norms(signals, time)
-        weights = np.where(norms >= _FAINTEST * self.typical, 1 / np.maximum(norms, 1e-30), 0)
+        norms = self._sizes(signals, time)
+        weights = np.where(norms > _FAINTEST * self.typical, 1 / np.maximum(norms, 1e-30), 0)
         return weights[:, None] * self.sight.match(signals, vectors, time)
 
     @cached_property
@@ -169,7 +184,9 @@ class Search:
 
     @cached_property
     def _lattice(self) -> tuple[Array, Array]:
-        seen = self._first_sensitivity >= _FAINTEST * self.typical
+        seen = self._first_sensitivity > _FAINTEST * self.typical
         wider = self.puffs.wider(self.puffs.points[seen])
         signals = [self._point_signals[seen], *([self.signals(wider)] if len(wider) else [])]
-        return np.vstack([self.puffs.points[seen], wider]), np.vstack(signals)
+        return np.vstack([self.puffs.points[seen], wider]), np.asarray(
+            np.vstack(signals), order="F" if self.timed else "C"
+        )

@@ -42,8 +42,12 @@ class KnownTime:
 
     @cached_property
     def data(self) -> Array:
-        spectrum = self.observations.spectrum
-        return spectrum.load[self._kept] / np.sqrt(spectrum.values[self._kept])
+        return self._compress(self.whitened)
+
+    @cached_property
+    def ones(self) -> Array:
+        """The vector that sums what is seen over all readings."""
+        return self._compress(np.ones(len(self.whitened)))
 
     @cached_property
     def signatures(self) -> Array:
@@ -74,6 +78,10 @@ class KnownTime:
 
     def with_noise(self, noise: Array) -> Self:
         return replace(self, observations=self.observations.with_noise(noise))
+
+    def _compress(self, whitened: Array) -> Array:
+        spectrum = self.observations.spectrum
+        return spectrum.rotate(self.observations.pull(whitened))[self._kept] / np.sqrt(spectrum.values[self._kept])
 
     @cached_property
     def _kept(self) -> Array:
@@ -111,24 +119,24 @@ class UnknownTime:
     def data(self) -> Array:
         return self.whitened
 
+    @property
+    def ones(self) -> Array:
+        return np.ones(len(self.whitened))
+
     def seen(self, signals: Array, times: Array) -> Array:
         return self.instruments.centre((self._read(signals, times) / self.instruments.readings.noise).T).T
 
     def match(self, signals: Array, vectors: Array, time: float) -> Array:
-        centred = self.instruments.centre(vectors)
         pulled = np.zeros((signals.shape[1], *vectors.shape[1:]), signals.dtype)
         for members, span, shapes in self._blocks(time):
-            pulled[span] = shapes.T @ centred[members]
+            pulled[span] = shapes.T @ vectors[members]
         return signals @ pulled
 
     def norms(self, signals: Array, time: float) -> Array:
         squares = np.zeros(len(signals))
-        for members, span, shapes in self._blocks(time):
-            if self.instruments.estimated:
-                weights = 1 / self.instruments.readings.noise[members]
-                shapes = shapes - np.outer(weights, weights @ shapes) / (weights @ weights)
-            short = signals[:, span] @ np.linalg.qr(shapes, mode="r").T.astype(signals.dtype)
-            squares += np.einsum("ij,ij->i", short, short)
+        for _, span, shapes in self._blocks(time):
+            short = np.linalg.qr(shapes, mode="r").astype(signals.dtype) @ signals[:, span].T
+            squares += np.einsum("ij,ij->j", short, short)
         return np.sqrt(squares)
 
     def read(self, fields: Any, time: float) -> Array:
@@ -170,7 +178,7 @@ class UnknownTime:
         for members in groups(readings.sensors):
             span = self.model.responses.span(int(readings.sensors[members[0]]))
             before, after = self._shapes[row[members], span], self._shapes[row[members] + 1, span]
-            shapes = (before + weight[members, None] * (after - before)) / readings.noise[members, None]
+            shapes = self.instruments.weigh(members, before + weight[members, None] * (after - before))
             blocks.append((members, span, shapes))
         return blocks
 

@@ -13,12 +13,14 @@ from firesteer.core.errors import InputError
 from firesteer.core.progress import task
 from firesteer.core.sensors import Readings
 from firesteer.core.site import BREATHING_HEIGHT
-from firesteer.inference.observations import Background, Instruments, check_readings, observe
+from firesteer.inference.checks import Fit
+from firesteer.inference.observations import Background, Instruments, Observations, check_readings, observe
 from firesteer.inference.outlines import area_above, credible_region, open_ground
 from firesteer.inference.puffs import PARAMETERS, Puffs
 from firesteer.inference.pursuit import alternatives, misfit, prune, pursue
 from firesteer.inference.search import Search, Solution
 from firesteer.inference.sight import KnownTime
+from firesteer.inference.source_checks import check_sources
 from firesteer.inference.timing import pursue_in_time
 from firesteer.inference.walkers import Draws, draw
 from firesteer.reduced.model import ReducedModel
@@ -28,8 +30,7 @@ REGION_LEVEL = 0.95
 
 _GROSS_MISFIT = 9.0
 _REWEIGHTINGS = 3
-_LOST_SIGNAL = 25.0
-"""Modes are too few if the last tenth of them still carries this much signal, in squared noise."""
+_WITNESS = 9.0
 _BLIND = 30.0
 """With no source found, a place is blind if a source there must be this many times stronger to be seen."""
 
@@ -40,6 +41,7 @@ class Source:
 
     Intervals hold the truth with a probability of 90 %, and ``region`` holds the centre with one of 95 %.
     ``width`` (m) is the standard deviation of a Gaussian puff, and ``signal`` is in multiples of the noise.
+    ``seen_by`` names the instruments that see it, the clearest first.
     """
 
     place: Array
@@ -48,6 +50,7 @@ class Source:
     width: float
     region: shapely.Geometry
     signal: float
+    seen_by: tuple[str, ...]
 
     @property
     def radius(self) -> float:
@@ -57,21 +60,21 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """The sources ``found``, strongest first, with the ``draws`` from their joint posterior.
-
-    ``misfit`` is the scatter of the readings that see them, over the stated noise.
-    """
+    """The sources ``found``, strongest first, ``draws`` from their joint posterior, and their ``fit``."""
 
     found: tuple[Source, ...]
     draws: Draws
-    misfit: float
-    warnings: tuple[str, ...]
+    fit: Fit
     search: Search
     solution: Solution
 
     @property
     def model(self) -> ReducedModel:
         return self.search.sight.model
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.fit.warnings
 
     @property
     def time(self) -> float:
@@ -119,7 +122,7 @@ class Sources:
 
 def find_sources(
     model: ReducedModel,
-    readings: Readings,
+    readings: Readings | Observations,
     *,
     background: Background = 0.0,
     unknown_time: bool = False,
@@ -132,8 +135,12 @@ def find_sources(
 
     With ``unknown_time`` the readings' times may be on any clock, and the sources share one time of release.
     In three dimensions sources lie at ``height`` (m). ``wind_error`` is the standard deviation (degrees) of
-    the wind's direction, which widens the regions.
+    the wind's direction, which widens the regions. A posterior's ``observations`` may stand in for the readings
+    and their background, which saves tracing a moving sensor twice.
     """
+    observations = None
+    if isinstance(readings, Observations):
+        observations, readings, background = readings, readings.readings, readings.instruments.background
     check_readings(readings, background)
     if len(readings) == 0 or most < 1:
         raise InputError("finding sources needs at least one reading, and room for at least one source")
@@ -144,32 +151,41 @@ def find_sources(
         if unknown_time:
             search, solution = pursue_in_time(model, Instruments(readings, background), puffs, most)
         else:
-            search = Search(KnownTime(observe(model, readings, background)), puffs)
+            search = Search(KnownTime(observations or observe(model, readings, background)), puffs)
             solution = pursue(search, most)
-        left = misfit(search, solution)
-        level = max([left.local(k) for k in range(len(solution))], default=left.level)
-        if len(solution) and level > _GROSS_MISFIT:
+        stated = search
+        if len(solution) and misfit(search, solution).worst > _GROSS_MISFIT:
             search, solution = _reweight(search, solution)
-        warnings = _warnings(search, solution, level, most)
+        fit = check_sources(stated, solution, most)
         if len(solution) == 0:
             nothing = Draws(np.zeros((1, 0, PARAMETERS)), np.zeros((1, 0)), np.array([solution.time]))
-            return Sources((), nothing, float(np.sqrt(level)), warnings, search, solution)
+            return Sources((), nothing, fit, search, solution)
         minima = alternatives(search, solution)
         left = misfit(search, minima[0])
         temperature = max(left.temperature(k) for k in range(len(solution)))
         draws = draw(search, minima, temperature, rng)
-    found, readings = [], left.instruments.readings
     angles = np.radians(wind_error) * rng.standard_normal(len(draws.times))
-    for index, signal in enumerate(left.signals / readings.noise):
+    found = []
+    for index in range(len(solution)):
+        own, strengths = draws.puffs[:, index].copy(), draws.strengths[:, index]
+        signal = left.signals[index] / left.instruments.readings.noise
+        energies = np.bincount(left.instruments.owners, signal**2)
+        sensed = np.average(left.instruments.readings.points[:, :2], axis=0, weights=signal**2 + 1e-300)
+        draws.puffs[:, index] = _displaced(puffs, own, sensed, angles, rng)
         # The most central draw lies in the open air and in a likely place, which the mean need not.
-        own = draws.puffs[:, index]
-        central = own[np.linalg.norm(own[:, None, :2] - own[None, ::16, :2], axis=2).sum(axis=1).argmin()]
-        place = puffs.centres(central[None])[0]
-        sensed = np.average(readings.points[:, :2], axis=0, weights=signal**2 + 1e-300)
-        draws.puffs[:, index] = _turned(puffs, own, sensed, angles)
-        found.append(_source(puffs, draws, index, place, float(np.linalg.norm(signal))))
-    found.sort(key=lambda source: -source.strength)
-    return Sources(tuple(found), draws, float(np.sqrt(level)), warnings, search, minima[0])
+        central = np.linalg.norm(own[:, None, :2] - own[None, ::16, :2], axis=2).sum(axis=1).argmin()
+        witnesses = [k for k in np.argsort(-energies) if energies[k] >= min(_WITNESS, energies.max())]
+        source = Source(
+            place=puffs.centres(own[[central]])[0],
+            strength=float(np.median(strengths)),
+            strength_interval=_interval(strengths),
+            width=float(np.median(puffs.spread(own))),
+            region=credible_region(draws.puffs[:, index, :2], REGION_LEVEL),
+            signal=float(np.linalg.norm(signal)),
+            seen_by=tuple(left.instruments.names[k] for k in witnesses),
+        )
+        found.append(source)
+    return Sources(tuple(sorted(found, key=lambda source: -source.strength)), draws, fit, search, minima[0])
 
 
 def _reweight(search: Search, solution: Solution) -> tuple[Search, Solution]:
@@ -187,51 +203,18 @@ def _reweight(search: Search, solution: Solution) -> tuple[Search, Solution]:
     return search, solution
 
 
-def _turned(puffs: Puffs, draws: Array, pivot: Array, angles: Array) -> Array:
-    """An error in the wind's direction turns a source about the sensors that saw it, but not into a wall."""
+def _displaced(puffs: Puffs, draws: Array, pivot: Array, angles: Array, rng: np.random.Generator) -> Array:
+    """Add the errors of place that leave no trace in the misfit, except where they lead into a wall.
+
+    An error in the wind's direction turns a source about the sensors that saw it, at ``pivot``. And a mesh
+    renders the centre of a puff only to some hundredths of a cell.
+    """
     offsets = ((draws[:, :2] - pivot) @ [1, 1j]) * np.exp(1j * angles)
-    turned = np.column_stack([pivot[0] + offsets.real, pivot[1] + offsets.imag, draws[:, 2:]])
-    return np.where(puffs.allowed(turned)[:, None], turned, draws)
-
-
-def _source(puffs: Puffs, draws: Draws, index: int, place: Array, signal: float) -> Source:
-    own, strengths = draws.puffs[:, index], draws.strengths[:, index]
-    return Source(
-        place=place,
-        strength=float(np.median(strengths)),
-        strength_interval=_interval(strengths),
-        width=float(np.median(puffs.spread(own))),
-        region=credible_region(own[:, :2], REGION_LEVEL),
-        signal=signal,
-    )
+    moved = np.column_stack([pivot[0] + offsets.real, pivot[1] + offsets.imag, draws[:, 2:]])
+    moved[:, :2] += 0.1 * puffs.blur(draws)[:, None] * rng.standard_normal((len(draws), 2))
+    return np.where(puffs.allowed(moved)[:, None], moved, draws)
 
 
 def _interval(values: Array) -> tuple[float, float]:
     low, high = np.quantile(values, INTERVAL)
     return float(low), float(high)
-
-
-def _warnings(search: Search, solution: Solution, level: float, most: int) -> tuple[str, ...]:
-    warnings = []
-    if level > 2 and len(solution):
-        warnings.append(
-            f"The sources miss the readings that see them by {np.sqrt(level):.2g} times the noise. The wind, "
-            "the diffusivity or the sources' shape differs from the model's, so the intervals are wider."
-        )
-    elif level > 1.2 and not len(solution):
-        warnings.append(
-            f"No source stands out, but the readings stray {np.sqrt(level):.2g} times as far as the stated "
-            "noise. Check the noise level, the background and the wind before calling the site clear."
-        )
-    if len(solution) == most > 1:
-        warnings.append(f"The search stopped at {most} sources. There may be more, or one widespread release.")
-    model = search.sight.model
-    if len(solution) and model.floor > 0:
-        coefficients = solution.strengths @ (search.puffs.fields(solution.puffs) @ model.duals)
-        energies = model.eigenvalues * coefficients**2
-        if energies[-max(len(energies) // 10, 1) :].sum() > _LOST_SIGNAL:
-            warnings.append(
-                f"The model holds too few modes ({len(energies)}) for sources this compact. Prepare it again "
-                "with a smaller [reduction] tolerance."
-            )
-    return tuple(warnings)

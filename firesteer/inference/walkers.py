@@ -62,7 +62,7 @@ class _Walkers:
         half = np.linalg.solve(factor, loads[..., None])
         sizes = np.linalg.solve(factor.swapaxes(1, 2), half + self.rng.standard_normal(half.shape))[..., 0]
         volume = np.log(np.diagonal(factor, axis1=1, axis2=2) * (1 + np.abs(sizes)))
-        valid = ((sizes > 0) & self.search.visible(lengths[..., None])).all(axis=1)
+        valid = ((sizes > 0) & self.search.visible(seen)).all(axis=1)
         scores = np.where(valid, (half[..., 0] ** 2 / 2 - volume).sum(axis=1), -np.inf)
         return scores, sizes * np.sqrt(self.temperature) / lengths
 

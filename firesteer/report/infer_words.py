@@ -47,6 +47,10 @@ def doubts(incident: Incident) -> list[str]:
                 f"{span(low, high)} {incident.units.name}, and "
                 f"it may lie up to {number(source.radius, 2)} m from the place given."
             )
+        if len(source.seen_by) == 1 and len(incident.estimate.observations.instruments.names) > 1:
+            warnings.append(
+                f"Source {index} is seen by {source.seen_by[0]!r} alone. A fault of that sensor could look the same."
+            )
     return warnings
 
 

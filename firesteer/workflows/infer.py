@@ -57,30 +57,33 @@ def run_infer(
     if limit is not None and not 0 < limit < math.inf:
         raise InputError(f"--limit must be greater than zero, not {limit:g}")
 
+    seek = partial(
+        find_sources,
+        model,
+        background=background,
+        unknown_time=unknown_time,
+        height=BREATHING_HEIGHT if settings.height is None else settings.height,
+        wind_error=math.hypot(settings.wind_error, choice.direction_error),
+        most=max_sources,
+    )
     sources, start = None, 0.0
-    if sparse or unknown_time:
-        sources = find_sources(
-            model,
-            readings,
-            background=background,
-            unknown_time=unknown_time,
-            height=BREATHING_HEIGHT if settings.height is None else settings.height,
-            wind_error=math.hypot(settings.wind_error, choice.direction_error),
-            most=max_sources,
-        )
-        warnings += sources.warnings
-        # Whoever seeks sources and states no prior has no opinion on the release's size.
-        calibrate |= scenario.prior.std is None and scenario.prior.eta is None
-        if unknown_time:
-            planned = model.sensors.times
-            start = sources.time if sources.found else float(readings.times.min() - planned[0])
-            ages = readings.times - start
-            readings = replace(readings, times=ages).where((ages >= planned[0]) & (ages <= planned[-1]))
-
+    if unknown_time:
+        sources, planned = seek(readings), model.sensors.times
+        start = sources.time if sources.found else float(readings.times.min() - planned[0])
+        ages = readings.times - start
+        readings = replace(readings, times=ages).where((ages >= planned[0]) & (ages <= planned[-1]))
+    # Whoever seeks sources and states no prior has no opinion on the release's size.
+    calibrate |= (sparse or unknown_time) and not {"std", "eta"} & scenario.prior.model_fields_set
     estimate = posterior(model, readings, background=background, calibrate=calibrate, calibrate_noise=calibrate_noise)
+    fit = check_fit(estimate)
+    warnings += [*fit.warnings, *estimate.warnings]
+    if sparse and not unknown_time:
+        sources = seek(estimate.observations.where(~np.isin(readings.instruments, fit.suspects)))
+        warnings += [f"The sources were sought without {name!r}." for name in fit.suspects]
+
     incident = Incident(
         estimate=estimate,
-        fit=check_fit(estimate),
+        fit=fit,
         sources=sources,
         units=units(model, settings.mixing_depth, settings.unit, settings.molar_mass),
         start=start,
@@ -90,7 +93,7 @@ def run_infer(
         times=tuple(times),
     )
     forecasting = forecast or asked or settings.limit is not None
-    warnings += [*incident.fit.warnings, *estimate.warnings, *doubts(incident)]
+    warnings += [*(sources.warnings if sources else ()), *doubts(incident)]
     summary = summarise(incident, forecasting, truth)
     summary |= {"wind": choice.summary, "warnings": list(dict.fromkeys(warnings))}
 

@@ -35,7 +35,7 @@ def summarise(incident: Incident, forecasting: bool, truth: Array | None = None)
         "readings": len(estimate.observations.readings),
         "fit": {
             "misfit": incident.fit.misfit,
-            "suspects": list(incident.fit.suspects),
+            "suspects": sorted({*incident.fit.suspects, *(incident.sources.fit.suspects if incident.sources else ())}),
             "prior_scale": estimate.scales.prior,
             "prior_std": estimate.scales.prior * model.prior.std,
             "noise_scale": estimate.scales.noise,
@@ -95,11 +95,16 @@ def _sources(incident: Incident, sources: Sources) -> dict[str, Any]:
         "sources": [
             site.position(source.place)
             | _strength(incident, source)
-            | {"width": source.width, "signal_to_noise": source.signal, "region": _outline(source.region)}
+            | {
+                "width": source.width,
+                "signal_to_noise": source.signal,
+                "seen_by": source.seen_by,
+                "region": _outline(source.region),
+            }
             for source in sources.found
         ],
         "source_unit": incident.units.name,
-        "source_misfit": sources.misfit,
+        "source_misfit": sources.fit.misfit,
         "detection_limit": factor * sources.detection_limit,
         "blind": {
             "area": sources.blind.area,

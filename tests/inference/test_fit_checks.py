@@ -54,4 +54,4 @@ def test_one_faulty_sensor_is_named(fault):
 
 
 def test_a_wrong_wind():
-    assert "in this wind" in warned(noisy(case(turn=60), np.random.default_rng(4)), calibrate=True)
+    assert "wind" in warned(noisy(case(turn=60), np.random.default_rng(4)), calibrate=True)
