@@ -18,7 +18,7 @@ MIN_ANGLE = 15.0
 _GRADING = 0.4
 # Netgen makes edges about this much longer than it is asked to at a point.
 _SLACK = 1.3
-_ATTEMPTS = 8
+_ATTEMPTS = 10
 _VERTICES_A_SQUARE = 2 / math.sqrt(3)
 
 
@@ -66,14 +66,14 @@ def triangulate(blocks: Sequence[shapely.Polygon], sizing: Sizing, roofs: bool =
     targets = _size_targets(sizing)
     if blocks:
         targets = np.vstack([targets, _street_targets(blocks, sizing)])
-    for _ in range(_ATTEMPTS):
+    for attempt in range(_ATTEMPTS):
         mesh = _netgen(blocks, sizing, targets, roofs)
         corners = mesh.points[mesh.cells]
-        poor = corners[smallest_angles(corners) < MIN_ANGLE + 3]
+        poor = corners[smallest_angles(corners) < MIN_ANGLE + (3 if attempt < 3 else 0.1)]
         if len(poor) == 0:
             break
         shortest = np.linalg.norm(poor - np.roll(poor, 1, axis=1), axis=2).min(axis=1)
-        targets = np.vstack([targets, np.column_stack([poor.mean(axis=1), 1.5 * shortest])])
+        targets = np.vstack([targets, np.column_stack([poor.mean(axis=1), 1.5 * 0.7**attempt * shortest])])
     air = shapely.box(*sizing.extent).area - (0 if roofs else sum(block.area for block in blocks))
     if not math.isclose(mesh.volumes.sum(), air, rel_tol=1e-9) or smallest_angles(corners).min() < MIN_ANGLE:
         raise ComputationError("Netgen could not mesh the site well; change [site] cell_size or min_gap")
