@@ -38,8 +38,7 @@ def is_met(requirement: Requirement, seen: set[str]) -> bool:
     needs = [
         need
         for need in map(Requirement, found.requires or [])
-        if not need.marker
-        or any(need.marker.evaluate({"extra": extra}) for extra in requirement.extras or [""])
+        if not need.marker or any(need.marker.evaluate({"extra": extra}) for extra in requirement.extras or [""])
     ]
     fits = requirement.specifier.contains(found.version, prereleases=True)
     return fits and all(is_met(need, seen) for need in needs)

@@ -28,9 +28,7 @@ _HOW_TO_GET_IT = """this needs firesteer's PDE side, and {name} is not installed
   - run `firesteer prepare` on another machine and copy the model file here:
     `design`, `infer` and `steer --live` need nothing else."""
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 for _name in ("study", "init", "mesh", "prepare", "simulate", "design", "infer", "steer"):
     if importlib.util.find_spec(f"firesteer.cli.{_name}"):

@@ -9,10 +9,7 @@ from typing import Any
 
 def join() -> None:
     """If this is one of several ranks, start Firedrake, which all of them must do or none."""
-    if any(
-        os.environ.get(name, "1") != "1"
-        for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-    ):
+    if any(os.environ.get(name, "1") != "1" for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")):
         importlib.import_module("firedrake")
 
 

@@ -14,9 +14,7 @@ def study(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report and the files.")],
     seed: Annotated[int, typer.Option(min=0, help="Draws the noise of the simulations.")] = 0,
     title: Annotated[str | None, typer.Option(help="The report's title.")] = None,
-    note: Annotated[
-        list[str] | None, typer.Option(help="A remark to add to the answer; may be repeated.")
-    ] = None,
+    note: Annotated[list[str] | None, typer.Option(help="A remark to add to the answer; may be repeated.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Do all that a scenario asks for, and write one report.

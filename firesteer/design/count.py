@@ -83,6 +83,9 @@ def fewest_sensors(
         layout = next(steps)
     enough = int((layout & ~budget.installed).sum())
     needed = min(enough, 1)
+    if enough > 1:
+        singles = objective.additions(budget.installed, np.flatnonzero(budget.allowed & ~budget.installed))
+        needed += bool(singles.min() > target)
     undecided: list[int] = []
     stride = 1
     while needed < enough:

@@ -20,6 +20,8 @@ FIRST_LAYOUT_SECONDS = 0.5
 
 _QUICK_PROOF_SECONDS = 1.0
 _PATIENCE = 20
+# With two sensors left to place and a bound this far below the best, trying all pairs beats bounding them.
+_HOPELESS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +136,8 @@ class _Search:
         low = max(bound.value for bound in [*bounds, relaxed])
         self._round(installed, free, relaxed)
         self._push(low, _Node(installed, free, relaxed.weights))
+        if budget.most(installed, free) == 1:
+            self.expand()
         weights = installed.astype(float)
         weights[free] = relaxed.weights
         return weights if relaxed.converged else None
@@ -152,6 +156,9 @@ class _Search:
             values = objective.additions(layout, free, self.value)
             if values.min() < self.value:
                 self.offer(_with(layout, free[np.argmin(values)]))
+        elif most == 2 and objective.variance(low) < _HOPELESS * objective.variance(self.cutoff):
+            weights = node.weights[fits]
+            self._branch(_Node(layout, free, weights), free[np.argmax(weights)], low, low)
         else:
             if self._diminishing:
                 bound = diminishing_bound(objective, budget, layout, free)
@@ -177,10 +184,14 @@ class _Search:
             self._push(low, _Node(layout, free[undecided], bound.weights[undecided]))
             return
         pick = int(np.argmax(np.where(undecided, bound.merits, -np.inf)))
-        undecided[pick] = False
-        rest, weights = free[undecided].astype(np.int32), bound.weights[undecided].astype(np.float32)
-        self._push(max(low, bound.if_in[pick]), _Node(_with(layout, free[pick]), rest, weights))
-        self._push(max(low, bound.if_out[pick]), _Node(layout, rest, weights))
+        node = _Node(layout, free[undecided], bound.weights[undecided])
+        self._branch(node, free[pick], max(low, bound.if_in[pick]), max(low, bound.if_out[pick]))
+
+    def _branch(self, node: _Node, candidate: Indices, if_in: float, if_out: float) -> None:
+        others = node.free != candidate
+        rest, weights = node.free[others].astype(np.int32), node.weights[others].astype(np.float32)
+        self._push(if_in, _Node(_with(node.layout, candidate), rest, weights))
+        self._push(if_out, _Node(node.layout, rest, weights))
 
     def _push(self, low: float, node: _Node) -> None:
         heapq.heappush(self.queue, (float(low), -next(self._order), node))

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from firesteer.core.arrays import Array
 from firesteer.reduced.model import ReducedModel
-from firesteer.report.design_text import RIVALS, measure, proof, subject
+from firesteer.report.design_text import RIVALS, measure, subject
 from firesteer.report.maps import chart_figure, draw_region, draw_sensors, map_figure
 from firesteer.report.page import Grid, Picture, Section, number
 
@@ -27,7 +27,7 @@ def design_sections(
 
 def _layout(model: ReducedModel, summary: Mapping[str, Any]) -> Section:
     chosen = summary["sensors"]
-    paragraphs = [proof(summary)] if "lower_bound" in summary else []
+    paragraphs = []
     figures = [Picture(_layout_map(model, summary), "The layout among the candidates.")]
     if "weights" in summary:
         logarithm = "logarithm of the " * (summary["criterion"] == "d")

@@ -48,7 +48,7 @@ def design_lead(summary: Mapping[str, Any]) -> list[str]:
         answer += f", a standard deviation of {number(math.sqrt(summary['variance']))}"
     paragraphs = [answer + "."]
     if "lower_bound" in summary:
-        paragraphs.append(proof(summary))
+        paragraphs.append(_proof(summary))
     rivals = {name: number(row["variance"], 4) for name, row in summary["comparison"].items()}
     everything = summary["comparison"]["all"]["sensors"]
     paragraphs.append(
@@ -79,7 +79,7 @@ def design_tables(summary: Mapping[str, Any]) -> list[str]:
     return lines
 
 
-def proof(summary: Mapping[str, Any]) -> str:
+def _proof(summary: Mapping[str, Any]) -> str:
     """What the lower bound proves."""
     text = f"No layout within this budget can get below {_figure(summary, 'lower_bound')}, "
     if summary["gap"] < 1e-8:
@@ -89,7 +89,7 @@ def proof(summary: Mapping[str, Any]) -> str:
     if needed := summary.get("needed"):
         text += f" For a standard deviation of {summary['accuracy']:g}, {_sensors(needed['sensors'])} will do, "
         fewest = needed["at_least"] == needed["sensors"]
-        text += "and fewer will not." if fewest else f"and at least {needed['at_least']} are needed."
+        text += "and fewer will not." if fewest else f"and no fewer than {needed['at_least']} can."
     return text
 
 
@@ -130,4 +130,4 @@ def _sensors(count: int) -> str:
 
 
 def _percent(share: float) -> str:
-    return f"{max(100 * share, 0):.3g} %" if share > 1e-4 else "0.01 %"
+    return f"{100 * share:.{4 if share > 0.99 else 3}g} %" if share > 1e-4 else "0.01 %"

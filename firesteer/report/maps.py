@@ -25,11 +25,8 @@ from firesteer.core.site import BREATHING_HEIGHT, Site
 from firesteer.report.slices import cut, level
 
 CREDIT = "© OpenStreetMap contributors"
-CONCENTRATION = ListedColormap(
-    np.vstack(
-        [np.linspace((1, 1, 1, 1), colormaps["YlOrRd"](0.0), 12), colormaps["YlOrRd"](np.linspace(0, 1, 244))]
-    )
-)
+_HEAT = colormaps["YlOrRd"](np.linspace(0, 1, 244))
+CONCENTRATION = ListedColormap(np.vstack([np.ones((4, 4)), np.linspace(np.ones(4), _HEAT[0], 8), _HEAT]))
 """Clean air is white."""
 
 _BUILDING: dict[str, Any] = {"facecolor": "#aab2ba", "edgecolor": "#59636d", "linewidth": 0.5, "zorder": 2}
@@ -181,9 +178,7 @@ def draw_region(ax: Axes, region: shapely.Geometry | None, label: str | None = N
 
 def _write(ax: Axes, text: str, place: Any, offset: tuple[float, float], colour: Any) -> None:
     halo = [withStroke(linewidth=2, foreground="white")]
-    note = ax.annotate(
-        text, tuple(place[:2]), offset, textcoords="offset points", size=8, color=colour, zorder=8
-    )
+    note = ax.annotate(text, tuple(place[:2]), offset, textcoords="offset points", size=8, color=colour, zorder=8)
     note.set(parse_math=False, path_effects=halo, in_layout=False)
 
 
@@ -217,7 +212,8 @@ def _fill(
     bands = np.linspace(low, high, _BANDS + 1)
     filled = ax.tricontourf(*points.T, shown, np.nan_to_num(values), levels=bands, cmap=cmap, extend="both")
     if label is not None:
-        bar = ax.figure.colorbar(filled, ax=ax, ticks=MaxNLocator(6), extendfrac=0, pad=0.02, aspect=28)
+        ticks = [tick for tick in MaxNLocator(6).tick_values(low, high) if low <= tick <= high + 1e-9 * abs(high)]
+        bar = ax.figure.colorbar(filled, ax=ax, ticks=ticks, extendfrac=0, pad=0.02, aspect=28)
         bar.set_label(plain(label), size=9)
         bar.ax.tick_params(labelsize=8)
     return filled

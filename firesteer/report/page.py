@@ -3,11 +3,13 @@
 import base64
 import io
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from warnings import catch_warnings, filterwarnings
 
 from firesteer.core.files import write_text
 
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 
 _DOTS_AN_INCH = 130
 _CSS_PIXELS_AN_INCH = 96
+_WIDE_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic")
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,7 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(cell=_cell, rendered=_rendered)
+    environment.filters.update(cell=_cell, numeric=_numeric, rendered=_rendered)
     page = environment.get_template("report.html").render(
         title=title, lead=lead, sections=sections, warnings=list(dict.fromkeys(warnings))
     )
@@ -99,6 +102,12 @@ def _cell(value: Any) -> str:
     return number(float(value)) if isinstance(value, Real) else str(value)
 
 
+def _numeric(table: Grid) -> list[bool]:
+    """Which columns hold only numbers, and so are set flush right."""
+    columns = zip(*table.rows, strict=False)
+    return [all(re.fullmatch(r"[-+\d.,e ±%–]+", _cell(value)) for value in column) for column in columns]
+
+
 def _rendered(item: Picture | Animation) -> dict[str, Any]:
     """What the template needs of a picture or an animation."""
     moving = isinstance(item, Animation)
@@ -110,6 +119,16 @@ def _rendered(item: Picture | Animation) -> dict[str, Any]:
 
 
 def _data_address(figure: "Figure", dots_an_inch: int) -> str:
+    from matplotlib.font_manager import fontManager
+    from matplotlib.text import Text
+
+    fallbacks = sorted(set(_WIDE_FONTS) & set(fontManager.get_font_names()))
+    for text in figure.findobj(Text) if fallbacks else ():
+        if not text.get_text().isascii():
+            text.set_fontfamily(["DejaVu Sans", *fallbacks])
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="webp", dpi=dots_an_inch, pil_kwargs={"quality": 88, "method": 2})
+    with catch_warnings():
+        # Where no font has a name's script, the figure shows boxes, and the page's text still has the name.
+        filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(buffer, format="webp", dpi=dots_an_inch, pil_kwargs={"quality": 88, "method": 2})
     return "data:image/webp;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")

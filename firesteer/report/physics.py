@@ -76,9 +76,7 @@ def plume_section(model: ReducedModel, release: Array) -> Section:
             figure, ax = chart_figure(f"{title}, from the side")
             ends = along_wind(site, model.wind, site.mesh.points[np.argmax(state), :2])
             draw_cut(ax, site, state, *ends, "concentration")
-            figures.append(
-                Picture(figure, "A vertical cut along the wind, through the highest concentration.")
-            )
+            figures.append(Picture(figure, "A vertical cut along the wind, through the highest concentration."))
     text = "The scenario's made-up release, carried by the full model. The rehearsal takes this as the truth."
     return Section("The plume", [text + ("" if steady else " Each map has its own colour scale.")], figures)
 

@@ -38,14 +38,10 @@ def _eigenvalues(model: ReducedModel) -> Picture:
     values = model.eigenvalues[model.eigenvalues > 0]
     modes = np.arange(1, len(values) + 1)
     ax.semilogy(modes[: model.rank], values[: model.rank], ".", markersize=3, color="#0b5cad", label="kept")
-    ax.semilogy(
-        modes[model.rank :], values[model.rank :], ".", markersize=3, color="#8793a0", label="reserve"
-    )
+    ax.semilogy(modes[model.rank :], values[model.rank :], ".", markersize=3, color="#8793a0", label="reserve")
     ax.axhline(1, color="#59636d", linestyle="--", linewidth=0.8)
     ax.legend(frameon=False, markerscale=3)
-    return Picture(
-        figure, "The prior-preconditioned Hessian. Above 1, all candidates together outweigh the prior."
-    )
+    return Picture(figure, "The prior-preconditioned Hessian. Above 1, all candidates together outweigh the prior.")
 
 
 def _singular_values(model: ReducedModel) -> Picture:
@@ -54,9 +50,7 @@ def _singular_values(model: ReducedModel) -> Picture:
         values = reduced_map(model, 1, preconditioned=preconditioned).singular_values[: max(model.rank, 1)]
         ax.semilogy(np.arange(1, len(values) + 1), values / values[0], color=colour, label=label)
     ax.legend(frameon=False)
-    return Picture(
-        figure, "F maps a release to the readings. With the prior's smoothing, A⁻¹, fewer modes matter."
-    )
+    return Picture(figure, "F maps a release to the readings. With the prior's smoothing, A⁻¹, fewer modes matter.")
 
 
 def _readings(model: ReducedModel, full: Array, reduced: Array) -> Picture:

@@ -39,9 +39,7 @@ def goal_sentences(layouts: Sequence[Mapping[str, Any]]) -> list[str]:
             for layout in layouts
             if name in layout["goals"]
         ]
-        sentences.append(
-            f"“{name}” is truly {number(overall['truth'])}, and comes out as {', and '.join(estimates)}."
-        )
+        sentences.append(f"“{name}” is truly {number(overall['truth'])}, and comes out as {', and '.join(estimates)}.")
     return sentences
 
 
@@ -57,7 +55,7 @@ def overconfidence(layouts: Sequence[Mapping[str, Any]]) -> list[str]:
             f"The scenario's prior is too narrow for its release: the true value of “{name}” lies "
             f"{missed:.0f} standard deviations from its estimate. The designs' variances assume that prior, "
             "so use them to compare layouts, not as error bars. The readings suggest a prior "
-            f"{number(layouts[-1]['prior_scale'], 2)} times as wide; `infer --calibrate` makes that "
+            f"{number(layouts[-1]['prior_scale'], 2)} times as wide; infer --calibrate makes that "
             "correction."
         )
     name, layout, goal = max(cases, key=lambda case: _deviations(case[2]["truth"], case[2]["calibrated"]))
@@ -80,14 +78,10 @@ def rehearsal_section(trials: Sequence[Trial], layouts: Sequence[Mapping[str, An
         "gives the estimates with the prior's scale calibrated to the readings."
     )
     top = float(truth.max()) or None
-    pictures = [
-        _release_map(trials[-1], truth, "Truth", top, "The release that was simulated.", sensors=False)
-    ]
+    pictures = [_release_map(trials[-1], truth, "Truth", top, "The release that was simulated.", sensors=False)]
     figure, ax = chart_figure("Error of the whole release", "relative L² error")
     places = np.arange(len(layouts))
-    ax.barh(
-        places - 0.2, [layout["error"] for layout in layouts], 0.4, label="prior as stated", color="#8793a0"
-    )
+    ax.barh(places - 0.2, [layout["error"] for layout in layouts], 0.4, label="prior as stated", color="#8793a0")
     ax.barh(
         places + 0.2,
         [layout["calibrated_error"] for layout in layouts],
@@ -133,9 +127,7 @@ def _release_map(
 def _variance_map(trial: Trial) -> Picture:
     site, share = trial.stated.model.site, trial.stated.variance() / trial.stated.prior_variance()
     figure, (ax,) = map_figure(site)
-    draw_field(
-        ax, site, share, "share of the prior's variance", title="Variance left", cmap="Blues", limits=(0, 1)
-    )
+    draw_field(ax, site, share, "share of the prior's variance", title="Variance left", cmap="Blues", limits=(0, 1))
     _mark(ax, trial, True, facecolor="#e8590c")
     return Picture(figure, f"Where it is dark, a release is poorly seen from {trial.label}.")
 

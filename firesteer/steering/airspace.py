@@ -1,5 +1,6 @@
 """Where vehicles can fly: a graph of clear straight flights between candidates and round corners."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,7 +70,7 @@ class Airspace:
 
     def route(self, start: Array, end: Array) -> Array:
         """The corners of a safe flight from ``start`` to ``end``, or to the nearest node that can be reached."""
-        open_air = self.site.mesh.locate(end)[0][0] >= 0
+        open_air = (self.nodes == end).all(axis=1).any() or self.site.mesh.locate(end)[0][0] >= 0
         if open_air and self.walls.clear(start, end)[0]:
             return np.array([start, end])
         reach = self.reach(start)
@@ -130,6 +131,9 @@ class Airspace:
 
 def along(path: Array, distances: Array) -> Array:
     """The points at ``distances`` (m) along a path; those beyond its end stay there."""
+    if len(path) == 2:
+        shares = (distances / np.maximum(math.dist(*path), distances))[:, None]
+        return np.where(shares < 1, path[0] + shares * (path[1] - path[0]), path[1])
     marks = mileage(path)
     return np.column_stack([np.interp(distances, marks, coordinate) for coordinate in path.T])
 

@@ -61,7 +61,8 @@ class Mission:
         self.readings = 0
         self._suspects = Suspects(self.workspace.patches)
         self._roll = RollCall(self.interval, [*self.vehicles, *compress(self._sensors, self.model.sensors.installed)])
-        self._estimate: tuple[Array, Chances] | None = None
+        self._release: Array | None = None
+        self._chances: Chances | None = None
 
     @property
     def time(self) -> float:
@@ -71,12 +72,16 @@ class Mission:
     @property
     def release(self) -> Array:
         """The estimate, with one value a vertex."""
-        return self._current()[0]
+        if self._release is None:
+            self._release = self.model.field(self.belief.mean)
+        return self._release
 
     @property
     def chances(self) -> Chances:
         """Where compact sources may be."""
-        return self._current()[1]
+        if self._chances is None:
+            self._chances = self._suspects.chances()
+        return self._chances
 
     def summary(self) -> dict[str, Any]:
         """The estimate in numbers: its maximum, the compact sources detected, and the model's goals."""
@@ -121,7 +126,7 @@ class Mission:
             self.belief.update(np.array(rows), np.array(values))
             self._suspects.update(np.array(rows), np.array(values))
             self.readings += len(rows)
-            self._estimate = None
+            self._release = self._chances = None
         return receipts
 
     def situation(self) -> Situation:
@@ -224,8 +229,3 @@ class Mission:
         if point.shape != (dimension,) or not (np.abs(point) < _ABSURD).all():
             raise InputError(f"{what} must be {dimension} finite coordinates, not {place}")
         return point
-
-    def _current(self) -> tuple[Array, Chances]:
-        if self._estimate is None:
-            self._estimate = self.model.field(self.belief.mean), self._suspects.chances()
-        return self._estimate

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,13 +28,17 @@ class Outcome:
     sections: Callable[[], list[Section]] = list
     write: Callable[[Path], None] = lambda _folder: None
 
+    def introduced(self) -> list[Section]:
+        """The sections, with the lead as their opening paragraphs, to go into a longer report."""
+        first, *rest = self.sections()
+        news = [paragraph for paragraph in first.paragraphs if paragraph not in self.lead]
+        return [replace(first, paragraphs=[*self.lead, *news]), *rest]
+
     def save(self, folder: Path | str, title: str = "firesteer") -> Path:
         """Write the files, ``summary.json`` and ``report.html`` into ``folder``; return the report's path."""
         folder = Path(folder)
         self.write(folder)
-        write_text(
-            folder / "summary.json", to_json({"format_version": SUMMARY_FORMAT} | self.summary, 1) + "\n"
-        )
+        write_text(folder / "summary.json", to_json({"format_version": SUMMARY_FORMAT} | self.summary, 1) + "\n")
         report = folder / "report.html"
         write_report(report, title, self.lead, self.sections(), self.summary.get("warnings", ()))
         return report

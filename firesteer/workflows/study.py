@@ -12,9 +12,13 @@ from firesteer.core.sensors import Readings
 from firesteer.io.prepared import Prepared
 from firesteer.io.scenario.schema import Scenario
 from firesteer.reduced.model import ReducedModel
+from firesteer.report.overview import answer, overview_section
 from firesteer.report.page import Section
+from firesteer.report.physics import plume_section, wind_section
+from firesteer.report.reduction import reduction_section
 from firesteer.workflows.design import planned_designs, run_design
 from firesteer.workflows.outcome import Outcome
+from firesteer.workflows.study_rehearsal import rehearse
 
 _FILES = ("report.html", "summary.json", "model.h5", "site.vtu", "simulated_readings.csv")
 _FOLDERS = ("design", "rehearsal", "steering")
@@ -28,7 +32,6 @@ def run_study(prepared: Prepared, *, seed: int = 0, notes: Sequence[str] = ()) -
     designs serve all its winds, and the simulations use the most frequent.
     """
     from firesteer.pipeline.simulate import simulate, true_release
-    from firesteer.workflows.study_rehearsal import rehearse
 
     if seed < 0:
         raise InputError(f"the seed must not be negative, as {seed} is")
@@ -36,21 +39,20 @@ def run_study(prepared: Prepared, *, seed: int = 0, notes: Sequence[str] = ()) -
     model = max(prepared.models, key=lambda each: each.wind.frequency if each.wind else 0.0)
     truth = true_release(scenario, model.site) if scenario.releases else None
     designs, remarks = _designs(prepared, truth)
-    parts = dict(designs)
+    trials: dict[str, Outcome] = {}
 
     readings = None
     if truth is None:
         remarks.append("Nothing was rehearsed or flown: the scenario has no [[releases]] to simulate.")
     else:
         readings = simulate(scenario, seed)
-        parts["rehearsal"] = rehearse(
-            prepared, model, truth, readings, [part.summary for part in designs.values()]
-        )
+        trials["rehearsal"] = rehearse(prepared, model, truth, readings, [part.summary for part in designs.values()])
         if _asks_for_steering(scenario):
             from firesteer.workflows.steer import run_steer
 
-            parts["steering"] = run_steer(Prepared((model,), scenario, prepared.epoch), truth, seed=seed)
+            trials["steering"] = run_steer(Prepared((model,), scenario, prepared.epoch), truth, seed=seed)
 
+    parts = designs | trials
     inherited = [warning for each in prepared.models for warning in each.warnings]
     own = [warning for part in parts.values() for warning in part.summary["warnings"]]
     summary: dict[str, Any] = {
@@ -61,24 +63,22 @@ def run_study(prepared: Prepared, *, seed: int = 0, notes: Sequence[str] = ()) -
         "rank": model.rank,
         "seconds": dict(prepared.seconds),
         "designs": [part.summary | {"folder": folder} for folder, part in designs.items()],
-        **{name: part.summary for name, part in parts.items() if name not in designs},
+        **{name: part.summary for name, part in trials.items()},
         "warnings": list(dict.fromkeys([*inherited, *own])),
     }
-    lead = [" ".join(part.lead) for part in designs.values()] + list(notes)
-    lead += [words for name, part in parts.items() if name not in designs for words in part.lead] + remarks
+    lead = [*answer(summary["designs"], len(model.sensors)), *notes]
+    lead += [words for part in trials.values() for words in part.lead] + remarks
 
     def sections() -> list[Section]:
-        from firesteer.report.physics import plume_section, wind_section
-        from firesteer.report.reduction import reduction_section
-
         with task("Drawing the figures"):
-            setting = [wind_section(model, [each.wind for each in prepared.models if each.wind])]
+            sources = summary["rehearsal"]["incident"]["sources"] if "rehearsal" in summary else []
+            found = [overview_section(model, summary["designs"], truth, sources)]
+            found += [section for part in designs.values() for section in part.introduced()]
+            found.append(wind_section(model, [each.wind for each in prepared.models if each.wind]))
             if truth is not None and model.dynamics is not None:
-                setting.append(plume_section(model, truth))
-            answers = [[*part.sections()] for part in parts.values()]
-            placed = len(designs)
-            ordered = [*answers[:placed], setting, *answers[placed:], [reduction_section(model, truth)]]
-            return [section for group in ordered for section in group]
+                found.append(plume_section(model, truth))
+            found += [section for part in trials.values() for section in part.sections()]
+            return [*found, reduction_section(model, truth)]
 
     def write(folder: Path) -> None:
         with task("Writing the files"):
@@ -91,15 +91,11 @@ def run_study(prepared: Prepared, *, seed: int = 0, notes: Sequence[str] = ()) -
 
 def outputs(folder: Path) -> list[Path]:
     """The files in ``folder`` that a study could write over."""
-    return [folder / name for name in _FILES] + [
-        file for name in _FOLDERS for file in (folder / name).rglob("*")
-    ]
+    return [folder / name for name in _FILES] + [file for name in _FOLDERS for file in (folder / name).rglob("*")]
 
 
 def _asks_for_steering(scenario: Scenario) -> bool:
-    return bool(scenario.vehicles) or scenario.steering != type(scenario.steering)(
-        no_fly=scenario.steering.no_fly
-    )
+    return bool(scenario.vehicles) or scenario.steering != type(scenario.steering)(no_fly=scenario.steering.no_fly)
 
 
 def _designs(prepared: Prepared, truth: Array | None) -> tuple[dict[str, Outcome], list[str]]:
@@ -111,7 +107,7 @@ def _designs(prepared: Prepared, truth: Array | None) -> tuple[dict[str, Outcome
         plans, budget = [[name] for name in scenario.goals] or [[]], _DEFAULT_BUDGET
         remarks.append(
             f"The scenario does not say how many sensors to place, so {budget} were taken. "
-            "Set `budget` in a goal or in [design]."
+            "Set a budget in a goal or in [design]."
         )
     designs: dict[str, Outcome] = {}
     for goals in plans:
@@ -127,8 +123,6 @@ def _write(folder: Path, prepared: Prepared, model: ReducedModel, readings: Read
     from firesteer.io.readings import write_readings
 
     model_file.save(prepared, folder / "model.h5")
-    vtk.write_fields(
-        folder / "site.vtu", model.site.mesh, {"wind": model.wind.velocity} if model.wind else {}
-    )
+    vtk.write_fields(folder / "site.vtu", model.site.mesh, {"wind": model.wind.velocity} if model.wind else {})
     if readings is not None:
         write_readings(folder / "simulated_readings.csv", readings)

@@ -1,6 +1,7 @@
 """A rehearsal: simulate the scenario's release, and see what the chosen sensors make of it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from firesteer.io.places import to_point
 from firesteer.io.prepared import Prepared
 from firesteer.reduced.model import ReducedModel
 from firesteer.report.design_text import subject
+from firesteer.report.overview import count
 from firesteer.report.page import Section, number
 from firesteer.report.rehearsal import Trial, goal_sentences, overconfidence, rehearsal_section
 from firesteer.workflows.infer import run_infer
@@ -36,13 +38,13 @@ def rehearse(
     """
     everything = list(model.sensors.ids)
     cases = [
-        (f"the {_sensors(ids)} for {subject(design)}", list(design["goals"] or model.goals), ids)
+        (f"the {count(len(ids))} for {subject(design)}", list(design["goals"] or model.goals), ids)
         for design in designs
         if (ids := [sensor["id"] for sensor in design["sensors"]])
     ]
     chosen = list(dict.fromkeys(name for _, _, ids in cases for name in ids)) or everything
-    who = f"the {_sensors(chosen)} chosen" if cases else f"all {_sensors(everything)}"
-    cases.append((f"all {_sensors(everything)}", list(model.goals), everything))
+    who = f"the {count(len(chosen))} chosen" if cases else f"all {count(len(everything))}"
+    cases.append((f"all {count(len(everything))}", list(model.goals), everything))
 
     trials = []
     with task("Rehearsing an incident", len(cases) + 1) as advance:
@@ -56,34 +58,29 @@ def rehearse(
             advance(1)
         one_wind = Prepared((model,), prepared.scenario, prepared.epoch)
         incident = run_infer(one_wind, _of(readings, chosen), calibrate=True, sparse=True, truth=truth)
+        releases = _releases(prepared, model, incident.summary["sources"])
+        verdict = _verdict(releases, incident.summary)
+        if chosen != everything and not all(release["found"] for release in releases):
+            with_all = run_infer(one_wind, readings, calibrate=True, sparse=True).summary["sources"]
+            found = sum(release["found"] for release in _releases(prepared, model, with_all))
+            verdict += f" All {count(len(everything))} would have located {found} of {len(releases)}."
 
-    layouts = [
-        _judge(trial, truth) | {"sensors": len(ids)} for trial, (_, _, ids) in zip(trials, cases, strict=True)
-    ]
-    releases = _releases(prepared, model, incident.summary["sources"])
+    layouts = [_judge(trial, truth) | {"sensors": len(ids)} for trial, (_, _, ids) in zip(trials, cases, strict=True)]
     summary = {
         "layouts": layouts,
         "releases": releases,
         "incident": incident.summary | {"sensors": chosen},
         "warnings": [*overconfidence(layouts), *incident.summary["warnings"]],
     }
-    lead = [
-        f"In a rehearsal with the scenario's made-up release, {who} {_verdict(releases, incident.summary)}"
-    ]
+    lead = [f"In a rehearsal with the scenario's made-up release, {who} {verdict}"]
     if model.goals:
         lead.append(" ".join(["With the prior calibrated to the readings:", *goal_sentences(layouts)]))
 
     def sections() -> list[Section]:
-        opening = Section(
-            "Rehearsal: the incident as it would be reported",
-            [
-                f"This is what `firesteer infer --sparse --calibrate` makes of the readings of {who}.",
-                *incident.lead,
-            ],
-        )
-        first, *rest = incident.sections()
-        merged = Section(opening.title, [*opening.paragraphs, *first.paragraphs], first.figures, first.tables)
-        return [rehearsal_section(trials, layouts, truth), merged, *rest]
+        opening = f"This is the report that the readings of {who} would have given during the incident."
+        told = replace(incident, lead=[opening, *incident.lead]).introduced()
+        titled = [replace(part, title=f"Rehearsal: {part.title[:1].lower()}{part.title[1:]}") for part in told]
+        return [rehearsal_section(trials, layouts, truth), *titled]
 
     def write(folder: Path) -> None:
         incident.write(folder)
@@ -94,10 +91,6 @@ def rehearse(
 
 def _of(readings: Readings, ids: Sequence[str]) -> Readings:
     return readings.where(np.isin(readings.instruments, list(ids)))
-
-
-def _sensors(ids: Sequence[str]) -> str:
-    return "1 sensor" if len(ids) == 1 else f"{len(ids):,} sensors"
 
 
 def _judge(trial: Trial, truth: Array) -> dict[str, Any]:
@@ -112,15 +105,11 @@ def _judge(trial: Trial, truth: Array) -> dict[str, Any]:
         "error": stated["error"],
         "calibrated_error": calibrated["error"],
         "prior_scale": trial.calibrated.scales.prior,
-        "goals": {
-            name: stated["goals"][name] | {"calibrated": calibrated["goals"][name]} for name in trial.goals
-        },
+        "goals": {name: stated["goals"][name] | {"calibrated": calibrated["goals"][name]} for name in trial.goals},
     }
 
 
-def _releases(
-    prepared: Prepared, model: ReducedModel, sources: Sequence[Mapping[str, Any]]
-) -> list[dict[str, Any]]:
+def _releases(prepared: Prepared, model: ReducedModel, sources: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """Each true release, with the distance (m) to the nearest source found, if one lies within its radius."""
     releases = []
     for release in prepared.scenario.releases:
@@ -137,9 +126,7 @@ def _verdict(releases: Sequence[Mapping[str, Any]], incident: Mapping[str, Any])
     for release in releases:
         place = f"the source at ({release['x']:.0f}, {release['y']:.0f})"
         parts.append(
-            f"located {place} to within {number(release['distance'], 2)} m"
-            if release["found"]
-            else f"missed {place}"
+            f"located {place} to within {number(release['distance'], 2)} m" if release["found"] else f"missed {place}"
         )
     words = ", and ".join(parts) + "."
     if (false := len(incident["sources"]) - sum(release["found"] for release in releases)) > 0:

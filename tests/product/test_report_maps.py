@@ -20,9 +20,7 @@ def box_mesh(cells=4, side=100.0):
     strides = np.array([(cells + 1) ** 2, cells + 1, 1])
     origins = np.array(list(itertools.product(range(cells), repeat=3))) @ strides
     paths = np.array([np.r_[0, np.cumsum(order)] for order in itertools.permutations(strides)])
-    return Mesh(
-        np.array(list(itertools.product(ticks, repeat=3))), (origins[:, None, None] + paths).reshape(-1, 4)
-    )
+    return Mesh(np.array(list(itertools.product(ticks, repeat=3))), (origins[:, None, None] + paths).reshape(-1, 4))
 
 
 def area(plane):

@@ -96,9 +96,7 @@ def test_builds_once_and_leaves_the_standard_streams_to_the_command(machine):
     assert (code, out) == (0, "a live feed")
     assert "happens once" in err
     assert "compiling PETSc (about" in err
-    assert {"apt-get install", "pip petsc==3.26.0", "pip firedrake==2026.10.0", "pip typer"} <= set(
-        machine.calls()
-    )
+    assert {"apt-get install", "pip petsc==3.26.0", "pip firedrake==2026.10.0", "pip typer"} <= set(machine.calls())
     assert machine.run("sh", "-c", "exit 7") == (7, "", "")
     assert machine.calls() == []
 
