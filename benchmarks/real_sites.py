@@ -68,12 +68,10 @@ def check(path: Path, folder: Path) -> bool:
     expected = BUILDINGS[path.name]
     print(
         f"{path.name:35} {mesh['buildings']:9} {expected:8} {mesh['vertices']:8} {mesh['min_angle']:6.1f} "
-        f"{model['max_wind_speed']:10.1f} {model['rank']:5} {model['seconds']['wind']:8.0f} {seconds:7.0f}",
+        f"{model['max_wind_speed']:10.1f} {model['rank']:5} {model['seconds']['wind']:8.0f} {seconds:7.0f}  "
+        f"{model['winds'][0]['model']}",
         flush=True,
     )
-    for warning in model["warnings"]:
-        if "falls back" in warning or "Drag" in warning:
-            print(f"    {warning}")
     counted = abs(mesh["buildings"] - expected) <= 0.1 * expected
     return counted and mesh["min_angle"] >= 15 and model["max_wind_speed"] <= 15 and seconds < 300
 
@@ -91,7 +89,7 @@ def main() -> int:
     if not names:
         parser.error(f"no map is named {' or '.join(options.names)}")
 
-    print(f"{'map':35} buildings expected vertices  angle wind (m/s)  rank wind (s) all (s)")
+    print(f"{'map':35} buildings expected vertices  angle wind (m/s)  rank wind (s) all (s)  wind solved")
     failed = []
     for name in names:
         with tempfile.TemporaryDirectory() as folder:

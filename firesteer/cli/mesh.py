@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from firesteer.cli.common import AsJson, ScenarioPath, emit
+from firesteer.cli.common import AsJson, ScenarioPath, emit, open_scenario
 
 
 def mesh(
@@ -19,13 +19,9 @@ def mesh(
 
     Only the scenario's [site] is needed. The map's axes are the x and y of sensors, goals and releases.
     """
-    from firesteer.core.files import protect
-    from firesteer.io.scenario.loader import input_files, load_scenario
     from firesteer.workflows.mesh import FILES, run_mesh
 
-    loaded = load_scenario(scenario)
-    if out is not None:
-        protect(input_files(loaded), [out / name for name in FILES])
+    loaded = open_scenario(scenario, [] if out is None else [out / name for name in FILES])
     outcome = run_mesh(loaded)
     lines = list(outcome.lead)
     if out is not None:

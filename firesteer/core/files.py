@@ -1,9 +1,10 @@
 """Writing files so that a kill or a full disk leaves the previous one intact."""
 
 import os
+import shutil
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from firesteer.core.errors import ComputationError, InputError
@@ -12,17 +13,21 @@ from firesteer.core.errors import ComputationError, InputError
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a temporary path with the same suffix; it replaces ``path`` once the block has ended well."""
-    partial = path.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}.partial{path.suffix}")
+    _check_output(path)
+    target = path.resolve()
+    partial = target.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}.partial{path.suffix}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         yield partial
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
-        partial.replace(path)
+        if target.exists():
+            shutil.copymode(target, partial)
+        partial.replace(target)
     except OSError as error:
         raise ComputationError(f"{path}: cannot be written: {error.strerror or error}") from error
     finally:
-        if partial.exists():
+        with suppress(OSError):
             partial.unlink()
 
 
@@ -33,11 +38,19 @@ def write_text(path: Path, text: str) -> None:
 
 
 def protect(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
-    """Refuse a job that would write over one of its own inputs."""
+    """Refuse a job, before its work, if it would write over one of its own inputs or where no file can be."""
     sources = [source for source in inputs if source.exists()]
     for output in outputs:
+        _check_output(output)
         if output.exists() and any(output.samefile(source) for source in sources):
             raise InputError(f"{output}: is an input of this command and would be overwritten; change --out")
+
+
+def _check_output(path: Path) -> None:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is a {'folder' if path.is_dir() else 'device or pipe'}, not a file; change --out")
+    if blocking := [parent for parent in path.parents if parent.exists() and not parent.is_dir()]:
+        raise InputError(f"{blocking[0]}: is a file, not a folder; change --out")
 
 
 def cache_folder() -> Path:

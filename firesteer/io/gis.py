@@ -4,7 +4,6 @@ GeoJSON is in degrees by definition. For a site with no place on Earth its write
 None, and a GeoTIFF is in the site's metres with no projection.
 """
 
-import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -18,6 +17,7 @@ from firesteer.core.files import atomic, write_text
 from firesteer.core.mesh import Mesh
 from firesteer.core.site import BREATHING_HEIGHT, Site
 from firesteer.io.slices import level
+from firesteer.io.strict_json import to_json
 
 Properties: TypeAlias = Sequence[Mapping[str, Any]] | None
 
@@ -149,17 +149,6 @@ def _write_features(path: Path, site: Site, shapes: Sequence[shapely.Geometry], 
     for shape, entry in zip(shapes, properties or [{}] * len(shapes), strict=True):
         placed = shapely.orient_polygons(shapely.transform(shape, to_degrees))
         geometry = None if placed.is_empty else placed.__geo_interface__
-        features.append({"type": "Feature", "properties": _plain(entry), "geometry": geometry})
-    write_text(Path(path), json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False))
+        features.append({"type": "Feature", "properties": entry, "geometry": geometry})
+    write_text(Path(path), to_json({"type": "FeatureCollection", "features": features}))
     return Path(path)
-
-
-def _plain(value: Any) -> Any:
-    """What JSON can hold: no NumPy types, and null for a number that is not finite."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not np.isfinite(value) else value

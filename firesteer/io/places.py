@@ -90,6 +90,8 @@ def _read_polygons(path: Path, frame: LocalFrame | None, where: str) -> shapely.
         raise InputError(f"{where}: is not a GIS file that can be read (GeoJSON, GeoPackage, Shapefile)") from error
     found = []
     for stated, geometries in shapes:
+        if (missing := shapely.is_missing(geometries)).any():
+            raise InputError(f"{where}: feature {missing.argmax() + 1} has no geometry that can be read")
         parts = shapely.get_parts(shapely.get_parts(geometries))
         if not np.isfinite(shapely.get_coordinates(parts)).all():
             raise InputError(f"{where}: has coordinates that are not numbers")

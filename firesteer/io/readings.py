@@ -9,14 +9,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from pydantic import ValidationError
 
-from firesteer.core.arrays import Array, Indices, Mask
+from firesteer.core.arrays import Indices, Mask
 from firesteer.core.errors import InputError
 from firesteer.core.sensors import Readings
 from firesteer.core.site import BREATHING_HEIGHT
 from firesteer.io.parsing import layouts, positions
+from firesteer.io.parsing.headings import last_unit
 from firesteer.io.parsing.sheet import Sheet, read_sheet
 from firesteer.io.parsing.stamps import possible_dates, split_stamp
-from firesteer.io.parsing.times import read_times
+from firesteer.io.parsing.times import Times, read_times
 from firesteer.io.places import misplaced
 from firesteer.io.prepared import Prepared
 from firesteer.io.scenario.messages import explain
@@ -57,6 +58,7 @@ def read_readings(
         entries = layouts.from_long(sheet, model.site, model.sensors, directory, form, height)
     else:
         entries = layouts.from_wide(sheet, model.sensors, directory, form)
+    _check_units(sheet, entries.columns, prepared.scenario.source.unit)
 
     usual = table.noise if "noise" in table.model_fields_set else np.median(model.sensors.noise)
     noise = np.where(entries.sensors >= 0, model.sensors.noise[entries.sensors], usual)
@@ -64,11 +66,12 @@ def read_readings(
         stated = sheet.numbers("noise")
         sheet.check(~(stated <= 0), "noise", "above 0")
         noise = np.where(np.isnan(stated), noise, stated)
-    times = _times(sheet, prepared, release_time, horizon)[entries.rows]
+    clock = _times(sheet, prepared, release_time, horizon)
+    times = clock.seconds[entries.rows]
     readings = Readings(times, entries.values, entries.sensors, entries.points, noise, entries.instruments)
     usable = _usable(sheet, readings, entries.rows, model, horizon)
     readings = _merge(sheet, readings.where(usable), entries.rows[usable])
-    return replace(readings, warnings=tuple(sheet.warnings))
+    return replace(readings, warnings=tuple(sheet.warnings), epoch=clock.epoch)
 
 
 def write_readings(path: str | Path, readings: Readings) -> None:
@@ -110,11 +113,22 @@ def _format(table: ReadingsTable, columns: list[tuple[str, Any]], options: list[
         raise InputError(f"--table {at[-1]}: {cause}") from None
 
 
-def _times(sheet: Sheet, prepared: Prepared, release_time: datetime | str | None, horizon: bool) -> Array:
+def _check_units(sheet: Sheet, columns: Sequence[int], unit: str | None) -> None:
+    """Values are not converted, so their headings must name no other unit than the scenario's or each other's."""
+    stated = {unit.replace("/", ""): f"[source] unit, {unit},"} if unit else {}
+    for heading in (sheet.header[column] for column in columns):
+        stated.setdefault(last_unit(heading, "value"), f"the column {heading!r}")
+    stated.pop("", None)
+    if len(stated) > 1:
+        first, second, *_ = stated.values()
+        raise InputError(f"{sheet.path}: {first} and {second} are in different units; convert the values to one")
+
+
+def _times(sheet: Sheet, prepared: Prepared, release_time: datetime | str | None, horizon: bool) -> Times:
     responses = prepared.models[0].responses
     timeless = responses.steady and len(responses.times) == 1
     if timeless and not (sheet.has("time") or sheet.has("date")):
-        return np.zeros(len(sheet.rows))
+        return Times(np.zeros(len(sheet.rows)), None, stamped=False)
     if release_time is not None and responses.steady and not timeless and prepared.epoch is not None:
         raise InputError("--release-time does not apply: this model's times are those of its wind series")
     stated = _release(release_time, sheet) if isinstance(release_time, str) else release_time
@@ -125,7 +139,7 @@ def _times(sheet: Sheet, prepared: Prepared, release_time: datetime | str | None
             f"{sheet.path}: its times are timestamps, so the time of release is needed; state it as "
             f"[source] time, or with --release-time, such as {times.epoch:%Y-%m-%dT%H:%M:%S}"
         )
-    return times.seconds
+    return times
 
 
 def _release(text: str, sheet: Sheet) -> datetime:

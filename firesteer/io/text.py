@@ -78,7 +78,9 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> Text:
     if chosen is None:
         chosen = _guess(data)
         if not chosen.startswith("utf-"):
-            warnings = (f"{path.name} is not valid Unicode and was read as {chosen}; check names with accents",)
+            warnings = (
+                f"{path.name} is not valid Unicode and was read as {chosen}; if names look wrong, set encoding",
+            )
     try:
         text = data.decode(chosen) if chosen != _MIXED else _mend(data)
     except LookupError as error:

@@ -39,9 +39,7 @@ def reading_times(scenario: Scenario) -> Array:
         f"raise [transport] time_step or lower duration in {scenario.path}",
     )
     if step > duration:
-        raise InputError(
-            f"{where}[transport] time_step, {step:g} s, is longer than the duration, {duration:g} s"
-        )
+        raise InputError(f"{where}[transport] time_step, {step:g} s, is longer than the duration, {duration:g} s")
     if table.start > duration:
         raise InputError(f"{where}[sensors] start, {table.start:g} s, is after the duration, {duration:g} s")
     for name, goal in scenario.goals.items():
@@ -51,7 +49,5 @@ def reading_times(scenario: Scenario) -> Array:
             )
     interval = 1 / table.rate if table.rate else step * max(1, round(duration / step / _DEFAULT_READINGS))
     count = (duration - table.start) / interval
-    limits.check_limit(
-        count, limits.MAX_STEPS, "readings a sensor", f"lower [sensors] rate in {scenario.path}"
-    )
+    limits.check_limit(count, limits.MAX_STEPS, "readings a sensor", f"lower [sensors] rate in {scenario.path}")
     return np.round(table.start + interval * np.arange(math.floor(count + 1e-7) + 1), 9)

@@ -12,20 +12,19 @@ from firesteer.io.places import to_metres, to_region
 from firesteer.io.scenario.schema import Scenario
 from firesteer.io.scenario.site import SiteTable
 from firesteer.pipeline import cache
-from firesteer.site.builder import BuiltSite, mesh_site
+from firesteer.site.builder import Admit, BuiltSite, mesh_site
 from firesteer.site.footprints import Footprints
 from firesteer.site.layout import SiteSettings
 from firesteer.site.mesh_file import site_from_mesh
 from firesteer.site.triangles import Refinement
 
 
-def build_site(scenario: Scenario) -> BuiltSite:
+def build_site(scenario: Scenario, admit: Admit | None = None) -> BuiltSite:
     """Read or mesh the scenario's site. The result is cached on the content of the map and the settings."""
     table = _downloaded(scenario.site)
     try:
-        built = cache.cached(
-            "site", cache.key(table, sorted(table.model_fields_set if table.mesh else ())), lambda: _build(table)
-        )
+        key = cache.key(table, sorted(table.model_fields_set if table.mesh else ()))
+        built = cache.cached("site", key, lambda: _build(table, admit))
     except InputError as error:
         if str(error).startswith("[site]"):
             raise InputError(f"{scenario.path}: {error}") from error
@@ -55,7 +54,7 @@ def _downloaded(table: SiteTable) -> SiteTable:
     return table.model_copy(update={"buildings": download_place(table.place), "place": None})
 
 
-def _build(table: SiteTable) -> BuiltSite:
+def _build(table: SiteTable, admit: Admit | None) -> BuiltSite:
     frame = LocalFrame(table.origin.lat, table.origin.lon) if table.origin else None
     if table.mesh is not None:
         return _ready(table, site_from_mesh(table.mesh, table.bounds, frame))
@@ -70,7 +69,7 @@ def _build(table: SiteTable) -> BuiltSite:
         refine.append(Refinement((x, y), disc.cell_size, disc.radius))
     settings = {field.name: getattr(table, field.name) for field in fields(SiteSettings)}
     with task("Meshing"):
-        return mesh_site(footprints, SiteSettings(**settings | {"origin": frame, "refine": tuple(refine)}))
+        return mesh_site(footprints, SiteSettings(**settings | {"origin": frame, "refine": tuple(refine)}), admit)
 
 
 def _ready(table: SiteTable, site: Site) -> BuiltSite:

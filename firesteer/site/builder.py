@@ -1,14 +1,15 @@
 """From footprints to a meshed site."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import shapely
 
 from firesteer.core.arrays import Array
 from firesteer.core.errors import InputError
-from firesteer.core.limits import MAX_VERTICES, check_limit
+from firesteer.core.limits import MAX_VERTICES, check_limit, check_memory
 from firesteer.core.mesh import Mesh
 from firesteer.core.site import Obstacle, Site
 from firesteer.site.blocks import merge_blocks
@@ -21,6 +22,10 @@ from firesteer.site.triangles import Sizing, triangulate
 OUTSIDE = "outside the bounds"
 TOO_SMALL = "too small or thin for these cells"
 _LOWEST_TOP = 100.0
+_BYTES_A_VERTEX = 2000
+
+Admit: TypeAlias = Callable[[float], None]
+"""Takes the estimated number of vertices before meshing starts, and raises if the job could not use so many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +38,7 @@ class BuiltSite:
     warnings: tuple[str, ...] = ()
 
 
-def mesh_site(footprints: Footprints | None, settings: SiteSettings) -> BuiltSite:
+def mesh_site(footprints: Footprints | None, settings: SiteSettings, admit: Admit | None = None) -> BuiltSite:
     """Mesh the air round ``footprints``, or over open ground if there are none."""
     frame = settings.origin
     footprints = footprints or Footprints("open ground", (), geographic=False)
@@ -42,9 +47,9 @@ def mesh_site(footprints: Footprints | None, settings: SiteSettings) -> BuiltSit
         footprints = footprints.in_metres(frame)
     sizing = settings.sizing(footprints.outlines)
     footprints = _within(footprints, sizing)
-    _check_size(sizing, settings, footprints.outlines)
+    _check_size(sizing, settings, (), admit)
     blocks = _blocks(footprints, sizing, settings)
-    _check_size(sizing, settings, blocks)
+    _check_size(sizing, settings, blocks, admit)
     footprints = _keeping(footprints, _covered(footprints.outlines, blocks), TOO_SMALL)
     warnings = _losses(footprints, blocks)
     if settings.dimensions == 2:
@@ -116,8 +121,8 @@ def _losses(footprints: Footprints, blocks: Sequence[shapely.Polygon]) -> list[s
     return warnings
 
 
-def _check_size(sizing: Sizing, settings: SiteSettings, walls: Sequence[shapely.Geometry]) -> None:
-    vertices = sizing.vertices(sum(wall.length for wall in walls))
+def _check_size(sizing: Sizing, settings: SiteSettings, blocks: Sequence[shapely.Polygon], admit: Admit | None) -> None:
+    vertices = sizing.vertices(sum(block.length for block in blocks))
     remedy = f"raise [site] cell_size (now {sizing.cell_size:g} m), or shrink bounds"
     if sizing.refinements or settings.wall_cell:
         remedy += ", or coarsen refine and wall_cell"
@@ -125,6 +130,9 @@ def _check_size(sizing: Sizing, settings: SiteSettings, walls: Sequence[shapely.
         vertices *= Layering(settings.ground_cell, settings.layer_growth, settings.top or _LOWEST_TOP).count + 1
         remedy += ", or raise ground_cell or layer_growth"
     check_limit(vertices, MAX_VERTICES, "vertices (an estimate)", remedy)
+    check_memory(vertices * _BYTES_A_VERTEX, f"a mesh of {vertices:,.0f} vertices", remedy)
+    if admit is not None:
+        admit(vertices)
 
 
 def _volume(

@@ -17,8 +17,6 @@ from firesteer.core.errors import ComputationError, InputError
 from firesteer.core.files import cache_folder, write_text
 from firesteer.core.frame import LocalFrame
 from firesteer.core.progress import task
-from firesteer.site.footprints import Footprints
-from firesteer.site.map_file import footprints_from_file
 from firesteer.site.tags import TANKS
 
 PAUSES = (5.0, 20.0)
@@ -35,11 +33,6 @@ Result = TypeVar("Result")
 
 class _TemporaryFailure(Exception):
     """The server may answer better in a while."""
-
-
-def footprints_from_place(place: str) -> Footprints:
-    """The buildings that OpenStreetMap has in a named place, or round an address."""
-    return footprints_from_file(download_place(place))
 
 
 def download_place(place: str) -> Path:

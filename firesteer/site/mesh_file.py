@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from firesteer.core.arrays import Array, Box, Indices
 from firesteer.core.errors import InputError
 from firesteer.core.frame import LocalFrame
-from firesteer.core.limits import MAX_FILE_BYTES, MAX_VERTICES, check_limit
+from firesteer.core.limits import MAX_VERTICES, check_limit
 from firesteer.core.mesh import Mesh
 from firesteer.core.site import Obstacle, Site
 from firesteer.site.footprints import polygons_of
@@ -45,9 +45,9 @@ def read_mesh(path: Path) -> Mesh:
     stored = _read(path)
     dimension = max((block.dim for block in stored.cells), default=0)
     blocks = [block for block in stored.cells if block.dim == dimension]
-    if unknown := sorted({block.type for block in blocks} - set(_SIMPLICES)) or not blocks:
-        found = "no" if unknown is True else " and ".join(unknown)
-        raise InputError(f"{path}: holds {found} cells; a mesh must be made of triangles or tetrahedra")
+    unknown = " and ".join(sorted({block.type for block in blocks} - set(_SIMPLICES)))
+    if unknown or not blocks:
+        raise InputError(f"{path}: holds {unknown or 'no'} cells; a mesh must be made of triangles or tetrahedra")
     cells = np.vstack([block.data[:, nodes] for block in blocks for nodes in _SIMPLICES[block.type]]).astype(int)
     if cells.min() < 0 or cells.max() >= len(stored.points):
         raise InputError(f"{path}: a cell refers to a vertex that the file does not hold")
@@ -75,10 +75,7 @@ def _read(path: Path) -> Any:
     if path.suffix.lower() not in readers:
         raise InputError(f"{path}: a mesh must be a VTU (.vtu) or Gmsh (.msh) file; a map goes under `buildings`")
     try:
-        check_limit(path.stat().st_size, MAX_FILE_BYTES, f"bytes in {path}", "use a coarser mesh")
         return readers[path.suffix.lower()](str(path))
-    except InputError:
-        raise
     except Exception as error:  # meshio lets through whatever its parsers raise.
         raise InputError(f"{path}: cannot be read as a mesh: {str(error) or 'damaged or truncated'}") from error
 

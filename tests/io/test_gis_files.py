@@ -109,6 +109,7 @@ def test_positions_and_corners_in_degrees():
         ([(0, 0), (1, 1)], "at least three corners"),
         ([(0, 0), (1, 1), (1, 0), (0, 1)], "sides cross"),
         ("nonsense", "not a GIS file"),
+        ('{"type": "Feature", "geometry": {"type": "Polygone", "coordinates": []}}', "feature 1 has no geometry"),
         (shapely.to_geojson(shapely.Point(26.9, 60.5)), "holds no polygons"),
         (shapely.to_geojson(shapely.box(60.5, 26.9, 60.501, 26.901)), "seem swapped"),
         (shapely.to_geojson(YARD), "far off the site"),

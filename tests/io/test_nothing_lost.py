@@ -1,26 +1,21 @@
-"""A kill or a full disk leaves the previous file intact, and jobs past the limits are refused."""
+"""A kill or a full disk leaves the previous file intact, and no input is overwritten."""
 
+import os
 import resource
 import signal
 import subprocess
 import sys
-import zipfile
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from tabletop import model, prepared, write
 
-from firesteer.core import limits
 from firesteer.core.errors import ComputationError, InputError
 from firesteer.core.files import protect, write_text
 from firesteer.io import gis, model_file, vtk
-from firesteer.io.readings import read_readings
-from firesteer.io.scenario.loader import load_scenario
-from firesteer.io.scenario.schema import Scenario
 from firesteer.io.tables import write_csv
 from firesteer.pipeline.cache import cached, key
-from firesteer.pipeline.sensors import build_sensors
 
 KILLED = """
 import os, signal, sys
@@ -91,38 +86,20 @@ def test_an_input_is_protected_under_any_name(tmp_path):
         protect([source], [tmp_path / "link.csv"])
 
 
-def test_the_limit_on_file_size(tmp_path, monkeypatch):
-    path = tmp_path / "huge.csv"
-    with path.open("wb") as stream:
-        stream.truncate(limits.MAX_FILE_BYTES + 1)
-    with pytest.raises(InputError, match=r"huge\.csv exceed the limit of 1,073,741,824; clip or split"):
-        read_readings(path, prepared())
-    with pytest.raises(InputError, match=r"\[site\] buildings: .*exceed the limit"):
-        load_scenario(write(tmp_path, '[site]\nbuildings = "huge.csv"', "s.toml"))
-    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10_000)
-    with zipfile.ZipFile(tmp_path / "book.xlsx", "w", zipfile.ZIP_DEFLATED) as book:
-        book.writestr("sheet.xml", " " * 20_000)
-    with pytest.raises(InputError, match="unpacked, exceed the limit"):
-        read_readings(tmp_path / "book.xlsx", prepared())
+def test_a_rewritten_file_keeps_its_link_and_its_permissions(tmp_path):
+    secret, link = write(tmp_path, "old"), tmp_path / "link.csv"
+    secret.chmod(0o600)
+    link.symlink_to(secret)
+    write_text(link, "new")
+    assert (link.is_symlink(), secret.read_text(), secret.stat().st_mode & 0o777) == (True, "new", 0o600)
 
 
-@pytest.mark.parametrize("spacing", [0.65, 1e-3, 1e-200])
-def test_the_limit_on_a_grid_of_candidates(spacing):
-    scenario = Scenario.model_validate({"sensors": {"spacing": spacing}})
-    with pytest.raises(InputError, match=r"candidates exceed the limit of 20,000; raise \[sensors\] spacing"):
-        build_sensors(scenario, model().site, [1.0])
-
-
-def test_the_limit_on_a_file_of_candidates(tmp_path):
-    path = write(tmp_path, "id,x,y\n" + "".join(f"{k},5,5\n" for k in range(limits.MAX_CANDIDATES + 1)))
-    with pytest.raises(InputError, match=r"20,001 candidates in .*table\.csv exceed.*\[sensors\] file"):
-        build_sensors(Scenario.model_validate({"sensors": {"file": path}}), model().site, [1.0])
-
-
-def test_files_beyond_the_machine_s_memory(tmp_path, monkeypatch):
-    model_file.save(prepared(), tmp_path / "model.h5")
-    monkeypatch.setattr(limits, "memory", lambda: 1000)
-    with pytest.raises(InputError, match=r"model\.h5 needs about .* cell_size"):
-        model_file.load(tmp_path / "model.h5")
-    with pytest.raises(InputError, match=r"table\.csv needs about .* split the file"):
-        read_readings(write(tmp_path, "time,NA\n" + "1,1\n" * 100), prepared())
+def test_only_a_file_is_replaced(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    causes = {"pipe": "is a device or pipe", ".": "is a folder", "table.csv/report.html": "is a file, not a folder"}
+    write(tmp_path, "")
+    for name, cause in causes.items():
+        with pytest.raises(InputError, match=cause):
+            protect([], [tmp_path / name])
+        with pytest.raises(InputError, match=cause):
+            write_text(tmp_path / name, "")

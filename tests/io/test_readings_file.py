@@ -119,7 +119,8 @@ def test_timestamps_need_a_time_of_release(tmp_path):
         read_readings(path, prepared(None))
     assert_clean(read_readings(path, prepared(None, source={"time": RELEASE})))
     assert_clean(read_readings(path, prepared(datetime(2020, 1, 1)), release_time="21.05.2024 16:35"))
-    assert read_readings(path, prepared(None), horizon=False).times[[0, -1]].tolist() == [0, 7.5]
+    undated = read_readings(path, prepared(None), horizon=False)
+    assert (undated.times[[0, -1]].tolist(), undated.epoch) == ([0, 7.5], RELEASE + timedelta(seconds=2))
 
 
 def test_day_and_month_are_never_guessed(tmp_path):
@@ -178,6 +179,13 @@ def test_three_dimensions_and_a_steady_source(tmp_path):
     assert not found.times.any()
 
 
+def test_values_in_another_unit_are_refused(tmp_path):
+    path = write(tmp_path, long().replace("value", "conc (µg/m³)"))
+    assert_clean(read_readings(path, prepared(source={"unit": "ug/m3"})))
+    with pytest.raises(InputError, match=r"\[source\] unit, mg/m3, and the column 'conc .*' are in different units"):
+        read_readings(path, prepared(source={"unit": "mg/m3"}))
+
+
 def test_unknown_sensors_are_refused_until_ignored(tmp_path):
     path = write(tmp_path, long() + "3,Cafe,1\n3,R7,1\n")
     with pytest.raises(InputError, match=r"row 14.*unknown sensor 'Cafe'; did you mean 'Café'\?.*R7.*ignore"):
@@ -193,6 +201,7 @@ def test_unknown_sensors_are_refused_until_ignored(tmp_path):
         ("time,NA\n45433.69099537,1\n", {}, "spreadsheet's count of days"),
         ("time,NA\n13/01/2024 10:00,1\n01/13/2024 10:00,1\n", {}, "row 3.*not a date in the order dmy"),
         ("time,NA\n2024-05-21 16:35:02,1\n2024-05-21 25:00,1\n", {}, "row 3.*not a timestamp"),
+        ("time,NA (ppm),007 (ppb)\n2,1,1\n", {}, "'NA .ppm.' and the column '007 .ppb.' are in different units"),
         ("time,NA\n3600,1\n", {}, "no reading that can be used\n.*outside the prepared horizon"),
         ("time,sensor,value,noise\n2,NA,1,0\n", {}, "row 2, column 'noise': must be above 0"),
         (long(), {"columns": ["value=valeu"]}, "no column 'valeu'.*did you mean 'value'"),

@@ -16,7 +16,8 @@ from site_maps import FRAME, degrees, elements
 from firesteer.cli.main import main
 from firesteer.core.errors import ComputationError, InputError
 from firesteer.io.scenario.loader import load_scenario
-from firesteer.site.download import download_place, footprints_from_place
+from firesteer.site.download import download_place
+from firesteer.site.map_file import footprints_from_file
 
 
 def found(shape):
@@ -62,18 +63,18 @@ def server(monkeypatch, tmp_path):
 
 
 def test_a_place_is_downloaded_once_unless_its_copy_is_damaged(server):
-    assert len(footprints_from_place("Works").buildings) == 3
+    assert len(footprints_from_file(download_place("Works")).buildings) == 3
     path = download_place("Works")
     assert len(server.names) == len(server.queries) == 1
     assert "storage_tank" in server.queries[0]
     path.write_bytes(path.read_bytes()[:100])
-    assert len(footprints_from_place("Works").buildings) == 3
+    assert len(footprints_from_file(download_place("Works")).buildings) == 3
     assert len(server.queries) == 2
 
 
 def test_a_busy_server_is_asked_again(server):
     server.answers[:0] = [(429, b"busy"), (200, {"elements": [], "remark": "timed out"})]
-    assert len(footprints_from_place("Works").buildings) == 3
+    assert len(footprints_from_file(download_place("Works")).buildings) == 3
     assert [pause for pause in server.pauses if pause > 1] == [5, 20]
 
 

@@ -84,7 +84,7 @@ def _records(lines: list[str], separator: str) -> Iterator[tuple[list[str], int]
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     start = 0
     for row in reader:
-        yield [cell.replace("\u200b", "").strip() for cell in row], start
+        yield [cell.replace("\u200b", "").replace("\xa0", " ").strip() for cell in row], start
         start = reader.line_num
 
 

@@ -80,8 +80,14 @@ def unit_factor(heading: str, role: str) -> float | None:
         parts = words(stated[1])
         first = words(stated[1].strip().partition(" ")[0])
         return factors.get("".join(parts), factors.get("".join(first))) if parts else 1.0
+    return factors.get(last_unit(heading, role), 1.0)
+
+
+def last_unit(heading: str, role: str) -> str:
+    """The unit of this role in which the heading ends, spelled as ``mgm3``; or nothing."""
     parts = words(heading)
-    return next((factors[end] for k in range(1, len(parts)) if (end := "".join(parts[k:])) in factors), 1.0)
+    ends = ("".join(parts[k:]).replace("μ", "u") for k in range(1, len(parts)))
+    return next((end for end in ends if end in _FACTORS.get(role, {})), "")
 
 
 def find_roles(header: Sequence[str], roles: Sequence[str], chosen: Mapping[str, str]) -> dict[str, list[int]]:

@@ -26,13 +26,14 @@ _NAMED_REACH, _DEGREES_REACH, _METRES_REACH = 1.0, 0.1, 1e-3
 
 @dataclass(frozen=True)
 class Entries:
-    """``rows`` indexes the sheet. ``sensors`` is -1 away from the model's sensors."""
+    """``rows`` index the sheet, whose ``columns`` hold the values. ``sensors`` is -1 away from the model's sensors."""
 
     rows: Indices
     values: Array
     sensors: Indices
     points: Array
     instruments: Array
+    columns: list[int]
 
 
 class Directory:
@@ -78,13 +79,8 @@ def from_wide(sheet: Sheet, sensors: Sensors, directory: Directory, form: Readin
     count = len(sheet.rows)
     index = np.repeat([owners[column] for column in used], count)
     values = np.concatenate([sheet.numbers(column) for column in used])
-    return Entries(
-        np.tile(np.arange(count), len(used)),
-        values,
-        index,
-        sensors.points[index],
-        np.array(sensors.ids)[index],
-    )
+    rows = np.tile(np.arange(count), len(used))
+    return Entries(rows, values, index, sensors.points[index], np.array(sensors.ids)[index], used)
 
 
 def from_long(
@@ -123,4 +119,4 @@ def from_long(
         sensors.ids[lookup[name]] if lookup[name] >= 0 else name or (sensors.ids[place] if place >= 0 else UNNAMED)
         for name, place in zip(names, index.tolist(), strict=True)
     ]
-    return Entries(np.arange(len(values)), values, index, points, np.array(instruments))
+    return Entries(np.arange(len(values)), values, index, points, np.array(instruments), [sheet.column("value")])

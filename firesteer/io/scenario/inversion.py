@@ -49,6 +49,4 @@ class ReleaseTable(Table):
 
     centre: Position = Field(description="Its place; in three dimensions at 1.5 m unless a height is given.")
     radius: Positive = Field(description="The distance at which it has fallen to 0.2 % of its peak (m).")
-    peak: Positive = Field(
-        0.5, description="Its highest concentration; for a leak, the concentration added a second."
-    )
+    peak: Positive = Field(0.5, description="Its highest concentration; for a leak, the concentration added a second.")
