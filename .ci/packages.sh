@@ -34,7 +34,7 @@ for package in "$work"/wheels/firesteer-*.whl "git+file://$checkout"; do
 
   bare/bin/pip install --only-binary :all: "$package"
   bare/bin/firesteer design study/model.h5 --goal store --budget 3 --json | grep -q '"lower_bound"'
-  bare/bin/firesteer infer study/model.h5 study/readings.csv --sparse --out incident --json | grep -q '"peak"'
+  bare/bin/firesteer infer study/model.h5 study/simulated_readings.csv --sparse --out incident --json | grep -q '"peak"'
   echo '{"time": 2, "x": 0, "y": -30, "value": 0.01}' | bare/bin/firesteer steer study/model.h5 --live >live.jsonl
   grep -q '"waypoints"' live.jsonl
   if bare/bin/firesteer prepare small.toml --out again.h5 2>advice.txt; then

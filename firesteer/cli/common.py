@@ -86,7 +86,7 @@ def _go_online() -> None:
 
 def emit(summary: Mapping[str, Any], as_json: bool, text: str | Iterable[str] = "") -> None:
     """Print the summary's warnings on standard error, and the summary or ``text`` on standard output."""
-    from firesteer.workflows.outcome import to_json
+    from firesteer.io.strict_json import to_json
 
     for warning in dict.fromkeys(summary.get("warnings", ())):
         print(printable(f"warning: {warning}"), file=sys.stderr)

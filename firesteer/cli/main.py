@@ -1,7 +1,5 @@
 """The ``firesteer`` command: its subcommands, and errors as messages with exit codes."""
 
-import importlib
-import importlib.util
 import os
 import sys
 import traceback
@@ -11,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from firesteer.cli import ranks
+from firesteer.cli import design, infer, init, mesh, prepare, ranks, simulate, steer, study
 from firesteer.cli.bars import Bars, lines
 from firesteer.cli.streams import divert_compiled_output, only_results, printable
 from firesteer.core.errors import FiresteerError
@@ -19,7 +17,7 @@ from firesteer.core.progress import showing
 
 _MAY_PREPARE = {"study", "prepare", "design", "infer", "steer"}
 _PDE_SIDE = {
-    *("firedrake", "pyadjoint", "ufl", "pyop2", "petsc4py", "slepc4py", "mpi4py"),
+    *("firedrake", "pyadjoint", "ufl", "pyop2", "petsc4py", "petsctools", "slepc4py", "mpi4py"),
     *("netgen", "ngsPETSc", "osmnx", "osmium"),
 }
 _HOW_TO_GET_IT = """this needs firesteer's PDE side, and {name} is not installed here. Either
@@ -30,9 +28,11 @@ _HOW_TO_GET_IT = """this needs firesteer's PDE side, and {name} is not installed
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for _name in ("study", "init", "mesh", "prepare", "simulate", "design", "infer", "steer"):
-    if importlib.util.find_spec(f"firesteer.cli.{_name}"):
-        app.command()(getattr(importlib.import_module(f"firesteer.cli.{_name}"), _name))
+for _command in (
+    *(study.study, init.init, mesh.mesh, prepare.prepare, simulate.simulate),
+    *(design.design, infer.infer, steer.steer),
+):
+    app.command()(_command)
 
 
 def _print_version(asked: bool) -> None:

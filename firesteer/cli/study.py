@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 from firesteer.cli.common import AsJson, ScenarioPath, emit, open_scenario, prepare_scenario
-from firesteer.core.errors import InputError
 
 
 def study(
@@ -22,9 +21,6 @@ def study(
     It prepares the model and places the sensors. If the scenario has releases, it rehearses an incident with
     those sensors, and flies any vehicles.
     """
-    if blocking := next((path for path in (out, *out.parents) if path.is_file()), None):
-        raise InputError(f"--out {out}: must be a folder, but {blocking} is a file")
-
     from firesteer.workflows.study import outputs, run_study
 
     prepared = prepare_scenario(open_scenario(scenario, outputs(out)))

@@ -15,7 +15,7 @@ from firesteer.core.site import Wind
 from firesteer.io.prepared import Prepared
 from firesteer.io.scenario.schema import Scenario
 from firesteer.pipeline import cache
-from firesteer.pipeline.ranks import cached_together, from_first, partitions
+from firesteer.pipeline.ranks import admit, cached_together, from_first, partitions
 from firesteer.pipeline.series import problem_in
 from firesteer.pipeline.setting import Setting
 from firesteer.reduced.model import ReducedModel
@@ -31,7 +31,7 @@ def prepare(scenario: Scenario, comm: Any = None) -> Prepared:
     comm = MPI.COMM_WORLD if comm is None else comm
     seconds = dict.fromkeys(("mesh", "wind", "model", "variance"), 0.0)
     with _timed(seconds, "mesh"):
-        setting = from_first(comm, lambda: Setting.of(scenario))
+        setting = from_first(comm, lambda: Setting.of(scenario, partial(admit, scenario, comm.size)))
     ensemble = fd.Ensemble(comm, partitions(setting, comm))
     together, alone = Team(ensemble.comm, ensemble.ensemble_comm), Team(ensemble.comm)
 

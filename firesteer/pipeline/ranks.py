@@ -1,13 +1,17 @@
 """How a job is spread over the ranks of an MPI run, and whether it fits in their memory."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from mpi4py import MPI
 
 from firesteer.core import limits
 from firesteer.core.errors import InputError
+from firesteer.io.scenario.schema import Scenario
 from firesteer.pipeline import cache
+from firesteer.pipeline.schedule import reading_times
+from firesteer.pipeline.sensors import DEFAULT_CANDIDATES
 from firesteer.pipeline.setting import Setting
 from firesteer.reduction.team import Team
 
@@ -15,6 +19,14 @@ Value = TypeVar("Value")
 
 _TERMS_A_SENSOR = 16
 _MOST_ROWS = 4000
+_REMEDY = "raise [site] cell_size or [sensors] spacing, or use MPI over more machines"
+
+
+def admit(scenario: Scenario, ranks: int, vertices: float) -> None:
+    """Refuse a job whose expected ``vertices`` could not fit in memory, on low guesses of all else."""
+    candidates = 1 if scenario.sensors.file or scenario.sensors.spacing else DEFAULT_CANDIDATES // 2
+    needed = _bytes(0.7 * vertices, candidates, len(reading_times(scenario)), parts=ranks, neighbours=1)
+    limits.check_memory(needed, f"{scenario.path}: a model of about {vertices:,.0f} vertices", _REMEDY)
 
 
 def partitions(setting: Setting, comm: Any) -> int:
@@ -22,30 +34,24 @@ def partitions(setting: Setting, comm: Any) -> int:
     scenario, sensors, vertices = setting.scenario, setting.sensors, len(setting.site.mesh.points)
     asked = scenario.reduction.partitions
     if asked is not None and comm.size > 1 and comm.size % asked:
-        raise InputError(
-            f"{scenario.path}: [reduction] partitions, {asked}, must divide the {comm.size} MPI ranks"
-        )
-    rows = min(len(sensors) * min(len(sensors.times), _TERMS_A_SENSOR), _MOST_ROWS)
+        raise InputError(f"{scenario.path}: [reduction] partitions, {asked}, must divide the {comm.size} MPI ranks")
+    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    needed = partial(_bytes, vertices, len(sensors), len(sensors.times), neighbours=machine.size)
+    machine.Free()
+    choices = [min(asked, comm.size)] if asked else [n for n in range(1, comm.size + 1) if comm.size % n == 0]
+    parts = comm.allreduce(next((n for n in choices if needed(n) <= limits.memory()), choices[-1]), op=MPI.MAX)
+    what = f"{scenario.path}: a model of {vertices:,} vertices and {len(sensors):,} candidates"
+    limits.check_memory(needed(parts), what, _REMEDY)
+    return int(parts)
+
+
+def _bytes(vertices: float, candidates: int, times: int, parts: int, neighbours: int) -> float:
+    """The memory of the first machine, which has ``neighbours`` ranks, with the mesh in ``parts``."""
+    rows = min(candidates * min(times, _TERMS_A_SENSOR), _MOST_ROWS)
     # Two copies of the rows while a basis is chosen, and the modes and their duals in single precision.
     spread, result = 16.0 * rows * vertices, 8.0 * min(rows, vertices) * vertices
-    tables = 8.0 * len(sensors) * len(sensors.times) * _TERMS_A_SENSOR
-    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    neighbours = machine.size
-    machine.Free()
-
-    def needed(parts: int) -> float:
-        return neighbours * ((spread + result) / parts + tables) + result
-
-    choices = [min(asked, comm.size)] if asked else [n for n in range(1, comm.size + 1) if comm.size % n == 0]
-    parts = comm.allreduce(
-        next((n for n in choices if needed(n) <= limits.memory()), choices[-1]), op=MPI.MAX
-    )
-    limits.check_memory(
-        needed(parts),
-        f"{scenario.path}: a model of {vertices:,} vertices and {len(sensors):,} candidates",
-        "raise [site] cell_size or [sensors] spacing, or use MPI over more machines",
-    )
-    return int(parts)
+    tables = 8.0 * candidates * times * _TERMS_A_SENSOR
+    return neighbours * ((spread + result) / parts + tables) + result
 
 
 def from_first(comm: Any, compute: Callable[[], Value]) -> Value:

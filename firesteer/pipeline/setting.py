@@ -24,6 +24,7 @@ from firesteer.pipeline.wind_classes import LEAST_SPEED, calm_records
 from firesteer.reduced.model import ReducedModel
 from firesteer.reduction.bilaplacian import BiLaplacian
 from firesteer.reduction.goals import Quantity
+from firesteer.site.builder import Admit
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +39,11 @@ class Setting:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, scenario: Scenario) -> Self:
+    def of(cls, scenario: Scenario, admit: Admit | None = None) -> Self:
+        """``admit`` may refuse the job by its expected vertices, before they are meshed."""
         times, table = reading_times(scenario), scenario.wind
         series = None if table.series is None else read_series(table.series, scenario)
-        built = build_site(scenario)
+        built = build_site(scenario, admit)
         warnings = [*built.warnings, *(series.warnings if series else ())]
         sensors = build_sensors(scenario, built.site, times if series is None else series.times, warnings)
         goals = {name: _quantity(scenario, built.site, name) for name in scenario.goals}
@@ -56,7 +58,9 @@ class Setting:
     def finish(self, model: ReducedModel, wind: Wind) -> ReducedModel:
         """A reduced model with the details that the sweeps do not depend on."""
         warnings = self.doubts(wind) + model.warnings
-        return replace(model, site=self.site, sensors=self.sensors, wind=None if self.series else wind, warnings=warnings)
+        return replace(
+            model, site=self.site, sensors=self.sensors, wind=None if self.series else wind, warnings=warnings
+        )
 
     @property
     def winds(self) -> Sequence[Wind]:

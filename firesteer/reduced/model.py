@@ -68,6 +68,8 @@ class ReducedModel:
     kind: Literal["instantaneous", "continuous"] = "instantaneous"
     dynamics: Dynamics | None = None
     """The full model, where it is linear, has one wind, and its state is a field like the release."""
+    latest: Dynamics | None = None
+    """For a series of winds, the full model in the last of them, from which forecasts are made."""
     wind: Wind | None = None
     warnings: tuple[str, ...] = ()
 

@@ -44,9 +44,7 @@ class Basis:
                 weighted = prior.mass_product.apply(rows[first : first + _STRIP].T)
                 gram[first : first + _STRIP, first:] = weighted.T @ rows[first:].T
         gram = team.over_members(team.over_space(gram))
-        factor, order, size = team.agreed(
-            dpstrf(gram.T, tol=cut, lower=1, overwrite_a=1)[:3] if team.leads else None
-        )
+        factor, order, size = team.agreed(dpstrf(gram.T, tol=cut, lower=1, overwrite_a=1)[:3] if team.leads else None)
         if size == 0:
             raise InputError("no sensor can see any release in the time of its readings")
         factor = np.tril(factor[:, :size])
@@ -59,9 +57,7 @@ class Basis:
 
     def smooth(self, coefficients: Array) -> Array:
         """``A⁻¹ R Q coefficients``, from which ``fields`` and ``duals`` are one step away."""
-        weights = scipy.linalg.solve_triangular(
-            self.triangle, coefficients, lower=True, trans="T", check_finite=False
-        )
+        weights = scipy.linalg.solve_triangular(self.triangle, coefficients, lower=True, trans="T", check_finite=False)
         return self.rows.T @ weights
 
     def fields(self, smooth: Array) -> Array:

@@ -44,9 +44,7 @@ class BiLaplacian:
         eta, gamma = self.coefficients(space.mesh().topological_dimension)
         reaction, diffusion, robin = map(fd.Constant, (eta, gamma, math.sqrt(eta * gamma) / 1.42))
         m, v = fd.TrialFunction(space), fd.TestFunction(space)
-        operator = (
-            reaction * m * v + diffusion * fd.dot(fd.grad(m), fd.grad(v))
-        ) * fd.dx + robin * m * v * fd.ds
+        operator = (reaction * m * v + diffusion * fd.dot(fd.grad(m), fd.grad(v))) * fd.dx + robin * m * v * fd.ds
         matrices = [fd.assemble(form, mat_type="aij").petscmat for form in (operator, m * v * fd.dx)]
         mean = entries(state_from(space, self.mean))
         return Prior(matrices[0], matrices[1], mean, self.std, self.correlation_length, algebra)

@@ -30,9 +30,7 @@ class DerivativeCheck:
         return orders and max(self.dot_product_error, self.symmetry_error) < 1e-7
 
 
-def check_derivatives(
-    recording: Recording, prior: Prior, at: Array, rng: np.random.Generator
-) -> DerivativeCheck:
+def check_derivatives(recording: Recording, prior: Prior, at: Array, rng: np.random.Generator) -> DerivativeCheck:
     """Test at the parameter ``at``, along samples of the prior."""
     comm = recording.space.comm
     direction, other = prior.deviations(2, rng.spawn(comm.size)[comm.rank]).T.copy()

@@ -14,10 +14,7 @@ def eigenpairs(hessian: Array, precision: Array) -> tuple[Array, Array]:
     The two matrices are the misfit's Hessian and the prior's precision, projected on a basis.
     """
     size = len(hessian)
-    pencil = [
-        PETSc.Mat().createDense((size, size), array=part, comm=PETSc.COMM_SELF)
-        for part in (hessian, precision)
-    ]
+    pencil = [PETSc.Mat().createDense((size, size), array=part, comm=PETSc.COMM_SELF) for part in (hessian, precision)]
     solver = SLEPc.EPS().create(PETSc.COMM_SELF)
     try:
         solver.setOperators(*pencil)

@@ -41,9 +41,7 @@ class Reduction:
             return None
         layout, modes, prior = self.layout, self.modes, self.prior
         offsets = np.cumsum([0, *(shape.shape[1] for shape in modes.shapes)])
-        shapes = np.hstack(
-            [shape * noise for shape, noise in zip(modes.shapes, self.sensors.noise, strict=True)]
-        )
+        shapes = np.hstack([shape * noise for shape, noise in zip(modes.shapes, self.sensors.noise, strict=True)])
         rank, warnings = _rank(modes, tolerance, rank)
         matrices = layout.matrix(prior.operator), layout.matrix(prior.mass)
         model = ReducedModel(
@@ -58,7 +56,7 @@ class Reduction:
             responses=Responses(self.times, shapes, modes.loadings, offsets, self.baseline, self.steady),
             unseen_variance=layout.gather(variance),
             goals=self.goals,
-            dynamics=self.dynamics and _plain_dynamics(self.dynamics, layout),
+            dynamics=self.dynamics and plain_dynamics(self.dynamics, layout),
             warnings=warnings,
         )
         return model if self.team.leads else None
@@ -91,7 +89,8 @@ def _rank(modes: Modes, tolerance: float, asked: int | None) -> tuple[int, tuple
     return rank, tuple(warnings)
 
 
-def _plain_dynamics(dynamics: Dynamics, layout: Layout) -> Dynamics:
+def plain_dynamics(dynamics: Dynamics, layout: Layout) -> Dynamics:
+    """The same model on SciPy's matrices, in the order of the vertices, on the first rank."""
     implicit, explicit, source = map(layout.matrix, (dynamics.implicit, dynamics.explicit, dynamics.source))
     initial, forcing = (None if v is None else layout.gather(v) for v in (dynamics.initial, dynamics.forcing))
     return Dynamics(implicit, explicit, source, dynamics.time_step, initial, forcing)

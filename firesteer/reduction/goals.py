@@ -79,11 +79,7 @@ def functionals(
 def _measure(name: str, quantity: Quantity, model: Model, layout: Layout) -> Array:
     of_state = quantity.window is not None
     if quantity.region is None:
-        test = (
-            model.observe(fd.TestFunction(model.space))
-            if of_state
-            else fd.TestFunction(model.parameter_space)
-        )
+        test = model.observe(fd.TestFunction(model.space)) if of_state else fd.TestFunction(model.parameter_space)
         measure = entries(fd.assemble(quantity.where * test * fd.dx))
     elif of_state and (model.space != model.parameter_space or model.observe is not Model.observe):
         raise InputError(f"goal {name!r}: for this model's state, give a UFL weight in place of a polygon")

@@ -21,9 +21,7 @@ class Layout:
 
     def __init__(self, space: Any, mesh: Mesh | None = None, vertices: Indices | None = None) -> None:
         self.space, self.comm = space, space.comm
-        self.vertices = (
-            np.arange(*space.dof_dset.layout_vec.getOwnershipRange()) if vertices is None else vertices
-        )
+        self.vertices = np.arange(*space.dof_dset.layout_vec.getOwnershipRange()) if vertices is None else vertices
         self.mesh = mesh or self._split_cells()
 
     def gather(self, local: Array) -> Array:
@@ -69,9 +67,7 @@ class Layout:
         nodes = self.space.dof_dset.lgmap.indices[self.space.cell_node_map().values]
         functionals = self.space.finat_element.fiat_equivalent.dual_basis()
         pieces = _simplices(np.array([next(iter(node.get_point_dict())) for node in functionals]))
-        return Mesh(
-            points, np.concatenate(self.comm.allgather(nodes[:, pieces].reshape(-1, pieces.shape[1])))
-        )
+        return Mesh(points, np.concatenate(self.comm.allgather(nodes[:, pieces].reshape(-1, pieces.shape[1]))))
 
 
 def _simplices(nodes: Array) -> Indices:

@@ -35,8 +35,7 @@ def solve_modes(projection: Projection, sampled: Indices, team: Team) -> Modes:
         for strip in team.panels(len(shapes), _STRIP):
             seen = np.concatenate(
                 [
-                    np.linalg.qr(shapes[sensor][sampled], mode="r")
-                    @ loadings[offsets[sensor] : offsets[sensor + 1]]
+                    np.linalg.qr(shapes[sensor][sampled], mode="r") @ loadings[offsets[sensor] : offsets[sensor + 1]]
                     for sensor in range(strip.start, strip.stop)
                 ]
             )

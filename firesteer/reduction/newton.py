@@ -31,9 +31,7 @@ class Objective:
 
     def value(self, parameter: Array) -> float:
         misfit, deviation = self.recording.replay(parameter) - self.data, parameter - self.prior.mean
-        return 0.5 * (
-            float(np.sum(self.weights * misfit**2)) + self.dot(deviation, self.prior.precision(deviation))
-        )
+        return 0.5 * (float(np.sum(self.weights * misfit**2)) + self.dot(deviation, self.prior.precision(deviation)))
 
     def gradient(self, parameter: Array) -> Array:
         misfit = self.recording.adjoint(self.weights * (self.recording.readings - self.data))
@@ -71,15 +69,11 @@ def minimise(
         if step == most_steps:
             break
         # A linear model needs one accurate step; otherwise the Eisenstat-Walker rule avoids oversolving.
-        accuracy = max(
-            0.0 if linear else min(0.1, math.sqrt(norm / first_norm)), 0.5 * tolerance * first_norm / norm
-        )
+        accuracy = max(0.0 if linear else min(0.1, math.sqrt(norm / first_norm)), 0.5 * tolerance * first_norm / norm)
         hessian = objective.gauss_newton if step < _GAUSS_NEWTON_STEPS and not linear else objective.hessian
         direction, used = _conjugate_gradients(hessian, -gradient, precondition, objective.dot, accuracy)
         actions += used
-        parameter, value = _line_search(
-            objective, parameter, value, direction, objective.dot(gradient, direction)
-        )
+        parameter, value = _line_search(objective, parameter, value, direction, objective.dot(gradient, direction))
     raise ComputationError(
         f"Newton-CG did not converge: after {most_steps} steps the gradient had fallen to "
         f"{norm / first_norm:.1e} of its first size, not {tolerance:.1e}"

@@ -119,9 +119,7 @@ class InverseProblem:
         recording = self._record(self._probes_at(points), times, self._prior.mean)
         objective = Objective(recording, data, weights, self._prior)
         found = minimise(objective, self._preconditioner(reduced), tolerance, most_steps)
-        return Estimate(
-            primal(self.model.parameter_space, found.parameter), found.newton_steps, found.hessian_actions
-        )
+        return Estimate(primal(self.model.parameter_space, found.parameter), found.newton_steps, found.hessian_actions)
 
     @no_annotations
     def reduce(self, tolerance: float = 0.01, rank: int | None = None, *, at: Any = None) -> ReducedModel:
@@ -154,8 +152,7 @@ class InverseProblem:
         baseline = recording.readings + (0 if at is None else recording.tangent(prior.mean - start))
         modes = solve_modes(project(recording, self.sensors.noise, prior, tolerance, team), sampled, team)
         reduced = {
-            name: reduced_goal(goal, prior.mean - start, prior, modes, self._layout)
-            for name, goal in goals.items()
+            name: reduced_goal(goal, prior.mean - start, prior, modes, self._layout) for name, goal in goals.items()
         }
         same_field = self.model.space == self.model.parameter_space and self.model.observe is Model.observe
         dynamics = self._dynamics if same_field else None
@@ -167,9 +164,7 @@ class InverseProblem:
         plan = np.pad(self._layout.mesh.points, ((0, 0), (0, 1)))[:, :2]
         site = Site(self._layout.mesh, (*plan.min(axis=0).tolist(), *plan.max(axis=0).tolist()))
         reduced = reduction.export(site, tolerance, rank)
-        return reduced and replace(
-            reduced, kind="instantaneous" if self.model.initial is None else "continuous"
-        )
+        return reduced and replace(reduced, kind="instantaneous" if self.model.initial is None else "continuous")
 
     def _resolution(self) -> float:
         """The longest interval (s) over which a reading may be interpolated."""
@@ -195,9 +190,7 @@ class InverseProblem:
         # The modes are in single precision, so the reduction is bounded to keep the result positive definite.
         values = np.minimum(reduced.eigenvalues[: reduced.rank], 1e5)
         total = self.model.space.comm.allreduce
-        return lambda dual: (
-            self._prior.covariance(dual) - modes @ (values / (1 + values) * total(dual @ modes))
-        )
+        return lambda dual: self._prior.covariance(dual) - modes @ (values / (1 + values) * total(dual @ modes))
 
     @cached_property
     def _dynamics(self) -> Dynamics | None:

@@ -39,9 +39,7 @@ def project(recording: Recording, noise: Array, prior: Prior, tolerance: float, 
     loop, count, times = recording.loop, len(noise), len(recording.times)
     rng = np.random.default_rng(0)
     if loop is None:
-        return _by_sketch(
-            recording, noise, prior, tolerance, team, _random_tables(recording, noise, prior, team, rng)
-        )
+        return _by_sketch(recording, noise, prior, tolerance, team, _random_tables(recording, noise, prior, team, rng))
 
     def sweep(combinations: Array, cut: Cut) -> list[Terms]:
         terms = []
@@ -58,9 +56,7 @@ def project(recording: Recording, noise: Array, prior: Prior, tolerance: float, 
         """Each sweep carries a group of sensors, with random signs."""
         groups = math.ceil(size / min(times, 32) / PANEL) * PANEL
         combinations = np.zeros((count, groups))
-        combinations[np.arange(count), rng.permutation(count) % groups] = (
-            rng.choice([-1.0, 1.0], count) / noise
-        )
+        combinations[np.arange(count), rng.permutation(count) % groups] = rng.choice([-1.0, 1.0], count) / noise
         return sweep(combinations, cut)
 
     return _by_sketch(recording, noise, prior, tolerance, team, grouped, first=2048)
@@ -103,9 +99,7 @@ def _random_tables(
     """For a step-by-step tape, where each sweep gives one row."""
 
     def sketch(size: int, cut: Cut) -> list[Terms]:
-        tables = (
-            rng.standard_normal((len(recording.times), len(noise), size)) / noise[:, None] / math.sqrt(size)
-        )
+        tables = rng.standard_normal((len(recording.times), len(noise), size)) / noise[:, None] / math.sqrt(size)
         terms = []
         with task("Adjoint sweeps", len(team.share(size))) as advance:
             for panel in team.panels(size, 1):
@@ -139,9 +133,7 @@ def _by_sketch(
         del basis
         size = total // 2
         more, _ = _pool(sketch(size, cut), prior, team)
-        rows = np.concatenate(
-            [math.sqrt(total / (total + size)) * rows, math.sqrt(size / (total + size)) * more]
-        )
+        rows = np.concatenate([math.sqrt(total / (total + size)) * rows, math.sqrt(size / (total + size)) * more])
         total += size
     del rows
 

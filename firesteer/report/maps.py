@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from firesteer.core.arrays import Array, Box, Indices
 from firesteer.core.site import BREATHING_HEIGHT, Site
-from firesteer.report.slices import cut, level
+from firesteer.io.slices import cut, level
 
 CREDIT = "© OpenStreetMap contributors"
 _HEAT = colormaps["YlOrRd"](np.linspace(0, 1, 244))

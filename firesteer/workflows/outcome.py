@@ -1,15 +1,12 @@
 """What every workflow returns."""
 
-import json
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from firesteer.core.files import write_text
+from firesteer.io.strict_json import to_json
 from firesteer.report.page import Section, write_report
 
 SUMMARY_FORMAT = 1
@@ -42,18 +39,3 @@ class Outcome:
         report = folder / "report.html"
         write_report(report, title, self.lead, self.sections(), self.summary.get("warnings", ()))
         return report
-
-
-def to_json(value: Any, indent: int | None = None) -> str:
-    """Strict JSON: arrays become lists, and a number that is not finite becomes ``null``."""
-    return json.dumps(_plain(value), allow_nan=False, indent=indent, default=str)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -36,7 +36,7 @@ def run_study(prepared: Prepared, *, seed: int = 0, notes: Sequence[str] = ()) -
     if seed < 0:
         raise InputError(f"the seed must not be negative, as {seed} is")
     scenario = prepared.scenario
-    model = max(prepared.models, key=lambda each: each.wind.frequency if each.wind else 0.0)
+    model = max(prepared.models, key=lambda each: each.frequency)
     truth = true_release(scenario, model.site) if scenario.releases else None
     designs, remarks = _designs(prepared, truth)
     trials: dict[str, Outcome] = {}
@@ -91,7 +91,8 @@ def run_study(prepared: Prepared, *, seed: int = 0, notes: Sequence[str] = ()) -
 
 def outputs(folder: Path) -> list[Path]:
     """The files in ``folder`` that a study could write over."""
-    return [folder / name for name in _FILES] + [file for name in _FOLDERS for file in (folder / name).rglob("*")]
+    inside = [path for name in _FOLDERS for path in (folder / name).rglob("*") if path.is_file()]
+    return [folder / name for name in _FILES] + inside
 
 
 def _asks_for_steering(scenario: Scenario) -> bool:

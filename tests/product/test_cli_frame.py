@@ -11,7 +11,7 @@ import firesteer
 from firesteer.cli import common
 from firesteer.cli.main import main
 from firesteer.core.errors import ComputationError, InputError
-from firesteer.workflows.outcome import to_json
+from firesteer.io.strict_json import to_json
 
 NOISY_COMMAND = """
 import atexit, ctypes, os, sys

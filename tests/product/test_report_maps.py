@@ -10,8 +10,8 @@ from toy import square_mesh
 from firesteer.core.frame import LocalFrame
 from firesteer.core.mesh import Mesh
 from firesteer.core.site import Obstacle, Site
+from firesteer.io.slices import cut, level
 from firesteer.report import maps
-from firesteer.report.slices import cut, level
 
 
 def box_mesh(cells=4, side=100.0):
