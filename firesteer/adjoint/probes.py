@@ -24,7 +24,7 @@ class Probes:
     @classmethod
     def at(cls, model: Model, points: Array) -> Self:
         """What sensors at ``points`` read, in the order given."""
-        mesh, comm = model.space.mesh(), model.space.comm
+        mesh, comm = model.parameter_space.mesh(), model.space.comm
         if points.shape[1] != mesh.geometric_dimension:
             raise InputError(f"sensors need {mesh.geometric_dimension} coordinates, not {points.shape[1]}")
         # The default tolerance would accept a point half a cell inside a wall.
@@ -36,13 +36,9 @@ class Probes:
         values = fd.FunctionSpace(cloud, "DG", 0)
         numbers = fd.Function(fd.FunctionSpace(cloud.input_ordering, "DG", 0))
         numbers.dat.data_wo[:] = np.arange(len(numbers.dat.data_ro))
-        order = np.concatenate(comm.allgather(fd.Function(values).interpolate(numbers).dat.data_ro)).astype(
-            int
-        )
+        order = np.concatenate(comm.allgather(fd.Function(values).interpolate(numbers).dat.data_ro)).astype(int)
         if len(missing := np.setdiff1d(np.arange(len(points)), order)):
-            raise InputError(
-                f"sensor {missing[0]} at {tuple(points[missing[0]].tolist())} lies outside the mesh"
-            )
+            raise InputError(f"sensor {missing[0]} at {tuple(points[missing[0]].tolist())} lies outside the mesh")
         return cls.in_space(model, values, order)
 
     @classmethod

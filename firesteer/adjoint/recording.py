@@ -28,9 +28,7 @@ class Recording:
     taken at the parameter of the latest replay.
     """
 
-    def __init__(
-        self, model: Model, dynamics: Dynamics | None, probes: Probes, times: Array, start: Array
-    ) -> None:
+    def __init__(self, model: Model, dynamics: Dynamics | None, probes: Probes, times: Array, start: Array) -> None:
         self.space, self.probes, self.times = model.parameter_space, probes, times
         self.tape = pyadjoint.Tape()
         self.loop: TimeLoopBlock | None = None
@@ -121,12 +119,10 @@ def _solve_steps(model: Model, parameter: Any, times: Array) -> tuple[list[Any],
     with pyadjoint.stop_annotating():
         initial = parameter if model.initial is None else state_from(model.space, model.initial)
     state, previous = fd.Function(model.space).assign(initial), fd.Function(model.space)
-    clock = [fd.Function(fd.FunctionSpace(model.space.mesh(), "R", 0))] if model.uses_time else []
+    clock = [fd.Function(fd.FunctionSpace(model.parameter_space.mesh(), "R", 0))] if model.uses_time else []
     form = model.residual(state, previous, parameter, fd.TestFunction(model.space), *clock)
     problem = fd.NonlinearVariationalProblem(form, state, list(model.bcs))
-    solver = fd.NonlinearVariationalSolver(
-        problem, solver_parameters=dict(model.solver_parameters or _NEWTON)
-    )
+    solver = fd.NonlinearVariationalSolver(problem, solver_parameters=dict(model.solver_parameters or _NEWTON))
     kept = []
     for step, wanted in enumerate(needed):
         if step:
