@@ -96,11 +96,13 @@ create_environment() {
 }
 
 compile_petsc() {
-  local lib mumps options
+  local lib mumps options cores
+  # nproc would otherwise report the one thread that ./run asks of OpenMP.
+  cores=$(env -u OMP_NUM_THREADS nproc)
   lib=/usr/lib/$(gcc -print-multiarch)
   mumps=$(printf "$lib/lib%s_ptscotch.so," dmumps zmumps smumps cmumps mumps_common pord)
   options=(
-    --with-fortran-bindings=0 --with-x=0 "--with-make-np=$(nproc)" --COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2
+    --with-fortran-bindings=0 --with-x=0 "--with-make-np=$cores" --COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2
     --with-zlib --with-metis --with-scalapack-lib=-lscalapack-openmpi
     --with-hdf5-include=/usr/include/hdf5/openmpi
     "--with-hdf5-lib=[$lib/hdf5/openmpi/libhdf5_hl.so,$lib/hdf5/openmpi/libhdf5.so]"
