@@ -51,7 +51,11 @@ class TimeLoopBlock(_LinearBlock):
         self.dynamics, self.probes, self.times = dynamics, probes, times
 
     def recompute_component(self, inputs: Any, *_: Any) -> Table:
-        return Table(self._read(self.dynamics.states(entries(inputs[0]), self.times)))
+        parameter, dynamics = entries(inputs[0]), self.dynamics
+        given = (part for part in (parameter, dynamics.initial, dynamics.forcing) if part is not None)
+        if not self.probes.comm.allreduce(sum(int(part.any()) for part in given)):
+            return Table(np.zeros((len(self.times), len(self.probes))))
+        return Table(self._read(dynamics.states(parameter, self.times)))
 
     def evaluate_tlm_component(self, inputs: Any, tlm_inputs: Any, *_: Any) -> Array:
         (direction,) = tlm_inputs
@@ -89,15 +93,9 @@ class ReadingBlock(_LinearBlock):
     def evaluate_tlm_component(self, inputs: Any, tlm_inputs: Any, *_: Any) -> Array:
         return self._read(tlm_inputs)
 
-    def evaluate_adj_component(
-        self, inputs: Any, adj_inputs: Any, block_variable: Any, idx: int, *_: Any
-    ) -> Any:
-        return dual(
-            inputs[idx].function_space(), self.probes.measures @ (self.shares[:, idx] @ adj_inputs[0])
-        )
+    def evaluate_adj_component(self, inputs: Any, adj_inputs: Any, block_variable: Any, idx: int, *_: Any) -> Any:
+        return dual(inputs[idx].function_space(), self.probes.measures @ (self.shares[:, idx] @ adj_inputs[0]))
 
     def _read(self, states: list[Any]) -> Array:
         nothing = np.zeros(len(self.probes))
-        return self.shares @ [
-            nothing if state is None else self.probes.read(entries(state)) for state in states
-        ]
+        return self.shares @ [nothing if state is None else self.probes.read(entries(state)) for state in states]

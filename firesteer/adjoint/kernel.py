@@ -141,4 +141,5 @@ def _off_diagonal(unit_triangle: Any) -> sparse.csr_array:
 @cache
 def _library() -> ctypes.CDLL:
     source = files(__package__).joinpath("kernel.c").read_text()
-    return compilation.load(source, "c", comm=MPI.COMM_SELF)
+    # The compiler would turn the loop over a row's entries into gathers, which are slow on many processors.
+    return compilation.load(source, "c", cppargs=("-fno-tree-loop-vectorize",), comm=MPI.COMM_SELF)

@@ -1,9 +1,9 @@
 """The offline stage: from a scenario to a reduced model for each class of its wind."""
 
+import functools
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from functools import partial
 from typing import Any
 
 import firedrake as fd
@@ -14,6 +14,7 @@ from firesteer.core.progress import task
 from firesteer.core.site import Wind
 from firesteer.io.prepared import Prepared
 from firesteer.io.scenario.schema import Scenario
+from firesteer.models.domain import Domain
 from firesteer.pipeline import cache
 from firesteer.pipeline.ranks import admit, cached_together, from_first, partitions
 from firesteer.pipeline.series import problem_in
@@ -31,9 +32,10 @@ def prepare(scenario: Scenario, comm: Any = None) -> Prepared:
     comm = MPI.COMM_WORLD if comm is None else comm
     seconds = dict.fromkeys(("mesh", "wind", "model", "variance"), 0.0)
     with _timed(seconds, "mesh"):
-        setting = from_first(comm, lambda: Setting.of(scenario, partial(admit, scenario, comm.size)))
+        setting = from_first(comm, lambda: Setting.of(scenario, functools.partial(admit, scenario, comm.size)))
     ensemble = fd.Ensemble(comm, partitions(setting, comm))
     together, alone = Team(ensemble.comm, ensemble.ensemble_comm), Team(ensemble.comm)
+    domain = functools.cache(lambda: Domain(setting.site.mesh, comm=ensemble.comm))
 
     with _timed(seconds, "wind"):
         winds = setting.winds
@@ -45,7 +47,7 @@ def prepare(scenario: Scenario, comm: Any = None) -> Prepared:
         for index, team in jobs:
             with _timed(seconds, "wind"):
                 wind = team.agreed(winds[index] if team.leads else None)
-            if model := _reduce(setting, wind, team, seconds):
+            if model := _reduce(setting, wind, domain, team, seconds):
                 mine[index] = model, wind
             advance(1)
     parts = [mine] if comm.size == 1 else pkl5.Intracomm(comm).gather(mine) or []
@@ -53,11 +55,15 @@ def prepare(scenario: Scenario, comm: Any = None) -> Prepared:
     return Prepared(tuple(setting.finish(*found[index]) for index in sorted(found)), scenario, setting.epoch, seconds)
 
 
-def _reduce(setting: Setting, wind: Wind, team: Team, seconds: dict[str, float]) -> ReducedModel | None:
+def _reduce(
+    setting: Setting, wind: Wind, domain: Callable[[], Domain], team: Team, seconds: dict[str, float]
+) -> ReducedModel | None:
     def compute() -> ReducedModel | None:
+        with _timed(seconds, "mesh"):
+            partitioned = domain()
         with _timed(seconds, "model"):
-            problem = problem_in(setting, wind, team.space)
-        return problem.prepare(team, partial(_timed, seconds))
+            problem = problem_in(setting, wind, partitioned)
+        return problem.prepare(team, functools.partial(_timed, seconds))
 
     scenario, site, sensors = setting.scenario, setting.site, setting.sensors
     key = cache.key(

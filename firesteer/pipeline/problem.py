@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from firesteer.adjoint.probes import Probes
 from firesteer.core.arrays import Array
@@ -29,11 +28,8 @@ from firesteer.reduction.team import Team
 class SiteProblem(InverseProblem):
     """Transport over a site in one wind. Arrays are in the order of the site's vertices."""
 
-    def __init__(
-        self, setting: Setting, wind: Wind, comm: Any = MPI.COMM_SELF, *, stepwise: bool = False
-    ) -> None:
-        self._setting, self._wind = setting, wind
-        self._domain = Domain(setting.site.mesh, comm=comm)
+    def __init__(self, setting: Setting, wind: Wind, domain: Domain | None = None, *, stepwise: bool = False) -> None:
+        self._setting, self._wind, self._domain = setting, wind, domain or Domain(setting.site.mesh)
         solver = setting.scenario.reduction.solver
         super().__init__(
             self._model_in(wind),
@@ -47,9 +43,7 @@ class SiteProblem(InverseProblem):
     def reduce(self, tolerance: float = 0.01, rank: int | None = None, *, at: Any = None) -> ReducedModel:
         return self._setting.finish(super().reduce(tolerance, rank, at=at), self._wind)
 
-    def prepare(
-        self, team: Team, timed: Callable[[str], AbstractContextManager[None]]
-    ) -> ReducedModel | None:
+    def prepare(self, team: Team, timed: Callable[[str], AbstractContextManager[None]]) -> ReducedModel | None:
         """The reduced model that the scenario asks for, on the team's leader. ``timed`` wraps each stage."""
         table = self._setting.scenario.reduction
         with timed("model"):
@@ -92,5 +86,3 @@ def inverse_problem(scenario: Scenario, *, stepwise: bool = False) -> InversePro
     if setting.series is not None:
         raise InputError(f"{scenario.path}: the full model needs one steady wind, not [wind] series")
     return SiteProblem(setting, setting.usual_wind, stepwise=stepwise)
-
-

@@ -6,13 +6,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from firesteer.adjoint.linearity import linear_dynamics
 from firesteer.adjoint.recording import Recording
 from firesteer.core.arrays import Array
 from firesteer.core.progress import task
 from firesteer.core.site import Wind
+from firesteer.models.domain import Domain
 from firesteer.pipeline.problem import SiteProblem
 from firesteer.pipeline.setting import Setting
 from firesteer.pipeline.wind import solve_wind
@@ -34,9 +34,7 @@ class SeriesProblem(SiteProblem):
         return WindClasses.of(self._setting.series)
 
     def _clean_readings(self, parameter: Array) -> Array:
-        return self._classes.shares @ np.array(
-            [recording.readings[0] for recording in self._recordings(parameter)]
-        )
+        return self._classes.shares @ np.array([recording.readings[0] for recording in self._recordings(parameter)])
 
     def _reduction(self, tolerance: float, team: Team, at: Any = None) -> Reduction:
         prior, shares, sensors = self._prior, self._classes.shares, self.sensors
@@ -54,10 +52,7 @@ class SeriesProblem(SiteProblem):
         projection = from_terms(terms, prior, tolerance, team)
         shapes = [shares @ (shape / importance[:, None]) for shape in projection.shapes]
         modes = solve_modes(replace(projection, shapes=shapes), np.arange(len(sensors.times)), team)
-        reduced = {
-            name: reduced_goal(goal, 0 * prior.mean, prior, modes, self._layout)
-            for name, goal in goals.items()
-        }
+        reduced = {name: reduced_goal(goal, 0 * prior.mean, prior, modes, self._layout) for name, goal in goals.items()}
         table = shares @ np.array(baseline)
         return Reduction(self._layout, team, sensors, prior, modes, reduced, sensors.times, table, True, None)
 
@@ -66,12 +61,10 @@ class SeriesProblem(SiteProblem):
         with task("Plumes of the wind series", len(self._classes.winds)) as advance:
             for speed, direction in self._classes.winds:
                 model = self._model_in(solve_wind(setting.scenario, setting.site, speed, direction))
-                yield Recording(
-                    model, linear_dynamics(model, self._algebra), self._probes, np.zeros(1), parameter
-                )
+                yield Recording(model, linear_dynamics(model, self._algebra), self._probes, np.zeros(1), parameter)
                 advance(1)
 
 
-def problem_in(setting: Setting, wind: Wind, comm: Any = MPI.COMM_SELF) -> SiteProblem:
+def problem_in(setting: Setting, wind: Wind, domain: Domain | None = None) -> SiteProblem:
     """The problem in one of the setting's winds, or in its whole series."""
-    return (SiteProblem if setting.series is None else SeriesProblem)(setting, wind, comm)
+    return (SiteProblem if setting.series is None else SeriesProblem)(setting, wind, domain)

@@ -1,6 +1,5 @@
 """From a function space spread over ranks to the plain arrays of a reduced model, and back."""
 
-from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -23,6 +22,9 @@ class Layout:
         self.space, self.comm = space, space.comm
         self.vertices = np.arange(*space.dof_dset.layout_vec.getOwnershipRange()) if vertices is None else vertices
         self.mesh = mesh or self._split_cells()
+        self._owned: list[Indices] = self.comm.allgather(self.vertices)
+        self.order = np.concatenate(self._owned)
+        """The vertex of each entry, over all ranks."""
 
     def gather(self, local: Array) -> Array:
         """Rows for all vertices on the first rank of the mesh; no rows on the others."""
@@ -50,15 +52,6 @@ class Layout:
         whole = sparse.csr_array(sparse.vstack(parts))[back][:, back]
         whole.eliminate_zeros()
         return whole
-
-    @cached_property
-    def _owned(self) -> list[Indices]:
-        return self.comm.allgather(self.vertices)
-
-    @cached_property
-    def order(self) -> Indices:
-        """The vertex of each entry, over all ranks."""
-        return np.concatenate(self._owned)
 
     def _split_cells(self) -> Mesh:
         mesh, element = self.space.mesh(), self.space.ufl_element()

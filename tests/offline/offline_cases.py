@@ -28,7 +28,9 @@ def plume(points=POINTS, times=(0.0, 1.0, 2.2, 4.0), *, cells=10, step=0.5, comm
     physics = {name: options.pop(name) for name in ("scheme", "kind") if name in options}
     model = transport(Domain(mesh, comm=comm), swirl(mesh.points), 3.0, step, **physics)
     noise = 0.005 * (1 + np.arange(len(points)) % 2)
-    return fs.InverseProblem(model, fs.BiLaplacian(0.1, 30, mean), fs.Sensors.at(points, times, noise), GOALS, **options)
+    return fs.InverseProblem(
+        model, fs.BiLaplacian(0.1, 30, mean), fs.Sensors.at(points, times, noise), GOALS, **options
+    )
 
 
 def dense(reduced):

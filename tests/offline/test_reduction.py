@@ -46,7 +46,10 @@ def test_estimates_goals_and_variance(case):
     readings = problem.simulate(fs.puff(reduced.site.mesh.points, (70, 25), 25))
     covariance = np.linalg.inv(forward.T / readings.noise**2 @ forward + precision)
     mean = covariance @ (forward.T @ (readings.values / readings.noise**2) + precision @ reduced.prior.mean)
-    with_modes, without = problem.estimate(readings, reduced, tolerance=1e-11), problem.estimate(readings, tolerance=1e-11)
+    with_modes, without = (
+        problem.estimate(readings, reduced, tolerance=1e-11),
+        problem.estimate(readings, tolerance=1e-11),
+    )
     assert problem.values(with_modes.parameter) == pytest.approx(mean, abs=1e-7)
     assert problem.values(without.parameter) == pytest.approx(mean, abs=1e-6)
     assert with_modes.hessian_actions < without.hessian_actions / 3
@@ -128,7 +131,9 @@ def test_many_candidates_share_their_sweeps(monkeypatch):
 @pytest.mark.parametrize("options", [{"stepwise": True}, {"solver": "iterative"}], ids=str)
 def test_other_routes_give_the_same_model(options):
     expected, found = plume(POINTS[:3], step=2.0).reduce(), plume(POINTS[:3], step=2.0, **options).reduce()
-    assert found.eigenvalues[: expected.rank] == pytest.approx(expected.eigenvalues[: expected.rank], rel=1e-3, abs=3e-4)
+    assert found.eigenvalues[: expected.rank] == pytest.approx(
+        expected.eigenvalues[: expected.rank], rel=1e-3, abs=3e-4
+    )
     assert found.goals["yard"].dual == pytest.approx(expected.goals["yard"].dual, abs=1e-7)
 
 
