@@ -23,6 +23,8 @@ _MISFIT = 0.2
 _DETECTED = np.log(1000.0)
 _CERTAINTY = 12.0
 """The logarithm of the greatest odds that a patch is given, for the same reason."""
+_RIVAL = 0.8
+"""Patches with this share of the best evidence explain the readings about as well; the weakest is preferred."""
 _SOURCES = 4
 
 
@@ -82,14 +84,16 @@ class Suspects:
         while True:
             evidence = _evidence(matches, exposure)
             evidence[explained] = -np.inf
-            best = int(evidence.argmax())
             if explained.all():
                 return Chances(found, np.zeros(len(explained)))
-            odds = softmax(evidence * min(1.0, _CERTAINTY / max(evidence[best], 1.0)))
+            tempered = evidence * min(1.0, _CERTAINTY / max(evidence.max(), 1.0))
             if len(found) == _SOURCES or logsumexp(evidence) - np.log(len(evidence)) < _DETECTED:
-                return Chances(found, odds)
-            found.append(odds)
-            offsets = np.linalg.norm(self.patches.centres - self.patches.centres[best], axis=1)
+                return Chances(found, softmax(tempered))
+            # A huge source far away can mimic a small one near by, if only through the modes' truncation.
+            strengths = matches / (exposure + 1 / _STRENGTHS.max() ** 2)
+            weakest = strengths[evidence >= _RIVAL * evidence.max()].min()
+            found.append(softmax(tempered - 2 * np.log(np.maximum(strengths / weakest, 1))))
+            offsets = np.linalg.norm(self.patches.centres - self.patches.centres[found[-1].argmax()], axis=1)
             explained |= offsets <= 2.5 * self.patches.width
             own = self._overlaps[np.ix_(explained, explained)]
             ridge = 1 / _STRENGTHS.max() ** 2 + 1e-10 * own.max()
