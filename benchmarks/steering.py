@@ -91,8 +91,7 @@ def compare(workspace: fs.Workspace, vehicles: list[fs.Vehicle], places: list[np
 
 def time_cycles(workspace: fs.Workspace, vehicles: list[fs.Vehicle], release: np.ndarray) -> None:
     """Time whole missions, and then the same cycle after few readings and after many."""
-    print("| Planner | Median cycle (s) | Longest (s) | Median CPU (s) | After 2,000 readings / after 20 |")
-    print("|---|---|---|---|---|")
+    print("| Planner | Median cycle (s) | Longest (s) | After 2,000 readings / after 20 |\n|---|---|---|---|")
     points = workspace.lattice.points
     for name in ("weights", "lookahead"):
         seconds = fly(Mission(workspace, vehicles, PLANNERS[name](0)), release).cycle_seconds
@@ -108,9 +107,7 @@ def time_cycles(workspace: fs.Workspace, vehicles: list[fs.Vehicle], release: np
                 point = mission.plan()[0].points[-1]
                 spent.append(time.process_time() - began)
             cycles.append(np.median(spent))
-        print(
-            f"| {name} | {np.median(seconds):.3f} | {seconds.max():.3f} | {cycles[0]:.3f} | {cycles[1] / cycles[0]:.2f} |"
-        )
+        print(f"| {name} | {np.median(seconds):.3f} | {seconds.max():.3f} | {cycles[1] / cycles[0]:.2f} |")
 
 
 def main() -> None:

@@ -26,17 +26,16 @@ def design_objective(
     ``c`` and ``a`` sum variances; ``d`` takes the logarithm of their geometric mean, and ignores the weights.
     """
     criteria: list[Criterion] = []
-    frequencies, ranks = [], []
     for model in models:
         check_names("goal", goals, list(model.goals))
         blocks = (model.information(sensor) for sensor in range(len(model.sensors)))
         information = Information.from_blocks(blocks, GRAM_BYTES / len(models))
-        criteria.append(_criterion(model, information, goals, criterion))
-        frequencies.append(1.0 if model.wind is None else model.wind.frequency)
-        ranks.append(model.rank)
-    if criterion == "d" and not goals:
-        criteria = [ReleaseEntropy(each.information, max(*ranks, 1)) for each in criteria]
-    objective = Objective(criteria, (np.array(frequencies) / sum(frequencies)).tolist(), worst_wind, survive_loss)
+        if criterion == "d" and not goals:
+            criteria.append(ReleaseEntropy(information, max(1, *(each.rank for each in models))))
+        else:
+            criteria.append(_criterion(model, information, goals, criterion))
+    frequencies = np.array([model.frequency for model in models])
+    objective = Objective(criteria, (frequencies / frequencies.sum()).tolist(), worst_wind, survive_loss)
     if not objective.variance(objective.prior) > 0:
         raise InputError("the goal does not depend on the release, so no sensor can help; check its region")
     return objective
@@ -71,8 +70,6 @@ def check_names(kind: str, names: Iterable[str], known: Sequence[str]) -> None:
 
 
 def _criterion(model: ReducedModel, information: Information, goals: Mapping[str, float], kind: str) -> Criterion:
-    if not goals and kind == "d":
-        return ReleaseEntropy(information, max(model.rank, 1))
     if not goals:
         volumes = model.site.mesh.weights
         return SummedVariance(information, _mass_factor(model.modes, volumes), float(volumes @ model.unseen_variance))

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,43 +62,29 @@ def above_threshold(weights: Array, installed: Mask, threshold: float) -> Mask:
     return installed | ((weights > 0) & (weights >= threshold * weights[~installed].max(initial=0)))
 
 
-def goal_weights(
-    blocks: Array | Sequence[Array],
-    goal: Array,
-    alpha: float,
-    start: Array | None = None,
-    *,
-    covariance: Callable[[Array], Array] | None = None,
-) -> SparseWeights:
-    """Minimise ``goalᵀ(H + Σ wₛ BₛᵀBₛ)⁻¹goal + alpha Σ wₛ``, for ``blocks`` ``Bₛ`` ``(terms, modes)``.
+def goal_weights(blocks: Array, goal: Array, alpha: float, covariance: Callable[[Array], Array]) -> SparseWeights:
+    """Minimise ``goalᵀ(H + Σ wₛ BₛᵀBₛ)⁻¹goal + alpha Σ wₛ``, for the ``blocks`` ``(sensors, terms, modes)``.
 
-    ``covariance`` applies ``H⁻¹`` to columns; without it ``H`` is the identity. ``goal`` may have several
-    columns, whose variances are summed. This is the quick form for steering: Newton's method alone, and
+    ``covariance`` applies ``H⁻¹`` to columns. This is the quick form for steering: Newton's method alone, and
     ``covariance`` applied only to the few candidates that ever look promising.
     """
-    rows = blocks.reshape(-1, blocks.shape[2]) if isinstance(blocks, np.ndarray) else np.concatenate(blocks)
-    whole = Information(rows, np.cumsum([0, *map(len, blocks)]), gram_bytes=0)
-    targets = np.asarray(goal, float).reshape(len(goal), -1)
-    apply = covariance or (lambda columns: columns)
-    solution = spread_targets = apply(targets)
-    spread_rows = np.empty(rows.shape) if covariance else rows
-    known = np.full(len(rows), covariance is None)
-    weights = np.zeros(len(whole)) if start is None else np.clip(start, 0.0, 1.0)
-    total = math.inf if weights.any() else float((targets * solution).sum())
+    rows, targets = blocks.reshape(-1, blocks.shape[2]), goal[:, None].astype(float)
+    whole = Information(rows, blocks.shape[1] * np.arange(len(blocks) + 1), gram_bytes=0)
+    solution = spread_targets = covariance(targets)
+    spread_rows, known = np.empty(rows.shape), np.zeros(len(rows), bool)
+    weights, total = np.zeros(len(whole)), float((targets * solution).sum())
     for _ in range(_STEPS):
+        gains = ((rows @ solution.astype(rows.dtype)) ** 2).sum(axis=1, dtype=float)
+        slopes = alpha - np.add.reduceat(gains, whole.offsets[:-1])
+        if slopes @ weights - slopes.clip(None, 0).sum() <= _CONVERGED * total:
+            return SparseWeights(weights, total, True)
         held = np.flatnonzero(weights)
-        working = held
-        if math.isfinite(total):
-            gains = ((rows @ solution.astype(rows.dtype)) ** 2).sum(axis=1, dtype=float)
-            slopes = alpha - np.add.reduceat(gains, whole.offsets[:-1])
-            if slopes @ weights - slopes.clip(None, 0).sum() <= _CONVERGED * total:
-                return SparseWeights(weights, total, True)
-            slopes[held] = 0
-            steepest = np.argsort(slopes)[: max(_ENTERING, len(held) // 2)]
-            working = np.r_[held, steepest[slopes[steepest] < 0]]
+        slopes[held] = 0
+        steepest = np.argsort(slopes)[: max(_ENTERING, len(held) // 2)]
+        working = np.r_[held, steepest[slopes[steepest] < 0]]
         index, starts = whole.locate(working)
         if len(fresh := index[~known[index]]):
-            spread_rows[fresh], known[fresh] = apply(rows[fresh].T.astype(float)).T, True
+            spread_rows[fresh], known[fresh] = covariance(rows[fresh].T.astype(float)).T, True
         spread = np.vstack([spread_rows[index], spread_targets.T])
         # Any factor of the joint covariance of these readings and the goal poses the same problem.
         readings, wanted = np.split(square_root(np.vstack([rows[index], targets.T]) @ spread.T), [len(index)])

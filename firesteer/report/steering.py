@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from firesteer.core.arrays import Array
 from firesteer.core.site import BREATHING_HEIGHT
+from firesteer.io.slices import level
 from firesteer.reduced.model import ReducedModel
 from firesteer.report.maps import chart_figure, draw_field, draw_region, draw_sensors, map_figure, plain
 from firesteer.report.page import Animation, Grid, Picture, Section, number
-from firesteer.report.slices import level
 from firesteer.steering.airspace import mileage
 from firesteer.steering.mission import Mission
 from firesteer.steering.simulation import Flight

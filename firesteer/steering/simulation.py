@@ -81,8 +81,8 @@ def fly(mission: Mission, release: Array, *, measure: Measure | None = None, see
     ``seed`` alone, so that planners can be compared.
     """
     model, times = mission.model, reading_times(mission)
-    if np.shape(release) != model.prior.mean.shape or not np.any(release != model.prior.mean):
-        raise InputError(f"the release must have {len(model.prior.mean)} values, not all equal to the prior's mean")
+    if np.shape(release) != model.prior.mean.shape or not np.any(release):
+        raise InputError(f"the release must have {len(model.prior.mean)} values, not all zero")
     measure = measure or full_model(model, release, times)
     stationary = Mission(mission.workspace, interval=mission.interval, background=mission.background)
     fixed = np.flatnonzero(model.sensors.installed)
@@ -122,6 +122,5 @@ def fly(mission: Mission, release: Array, *, measure: Measure | None = None, see
 
 
 def _score(mission: Mission, truth: Array) -> tuple[Array, float, Array]:
-    mass, miss = mission.model.prior.mass, mission.release - truth
-    error = math.sqrt(miss @ (mass @ miss) / (truth @ (mass @ truth) or 1.0))
-    return mission.belief.mean.copy(), error, mission.model.site.mesh.points[mission.workspace.peak(mission.release)]
+    mesh, release = mission.model.site.mesh, mission.release
+    return mission.belief.mean.copy(), mesh.relative_error(release, truth), mesh.points[mission.workspace.peak(release)]

@@ -70,7 +70,7 @@ class Weights:
         links = best @ response
         alone = links @ np.linalg.solve(np.eye(len(best)) + best @ outlook.covariance(best.T), links)
         scaled = goal / np.sqrt(max(alone, 1e-300))
-        return sensors[order], goal_weights(blocks, scaled, self.penalty, covariance=outlook.covariance).weights
+        return sensors[order], goal_weights(blocks, scaled, self.penalty, outlook.covariance).weights
 
 
 def _box_weights(mesh: Mesh, centre: Array, side: float) -> Array:

@@ -82,8 +82,10 @@ def start_live(
     """The loop of ``firesteer steer --live``, with the settings of the model's scenario."""
     scenario = prepared.scenario
     level = scenario.sensors.background if background is None else background
-    if level == "estimate" or not math.isfinite(level):
+    if level == "estimate":
         raise InputError("steering cannot estimate the background; give its level with --background")
+    if not math.isfinite(level):
+        raise InputError(f"--background must be a finite number, not {level}")
     wind = nearest_wind(prepared.models, wind_speed, wind_direction)
     chosen = choose_planner(scenario.steering, planner)[1]
     workspace = build_workspace(wind.model, scenario)

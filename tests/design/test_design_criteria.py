@@ -107,10 +107,6 @@ def test_goal_weights_meet_the_optimality_conditions(strength):
     assert found.objective == pytest.approx(goal @ solution + 0.3 * found.weights.sum())
     assert slopes @ found.weights - slopes.clip(None, 0).sum() < 1e-3 * found.objective
 
-    unmix = np.linalg.inv(np.linalg.cholesky(prior))
-    whitened = goal_weights(list(blocks @ unmix.T), unmix @ goal, 0.3, found.weights)
-    assert whitened.objective == pytest.approx(found.objective, rel=1e-3)
-
 
 def test_threshold_is_a_share_of_the_largest_new_weight():
     weights, installed = np.array([1.0, 0.01, 0.003, 0.001, 0.0]), np.arange(5) == 0
