@@ -56,7 +56,7 @@ budget = 5
 # With a window, it is the exposure of the box over that time.
 [goals.yard]
 region = {downwind}
-window = [{half:g}, {duration:g}]
+window = [{arrival:g}, {duration:g}]
 budget = 5
 
 # A made-up release, to rehearse with. Real readings go to `firesteer infer` instead.

@@ -55,6 +55,7 @@ def huge(tmp_path):
         ({"transport.time_step": 1e-320}, r"over a trillion time steps"),
         ({"sensors.rate": 1e4}, r"200,000 readings a sensor .* limit of 100,000; lower \[sensors\] rate"),
         ({"site.cell_size": 0.1}, r"vertices needs about .* this machine has 1.0 GB; raise \[site\] cell_size"),
+        ({"site.cell_size": 0.2}, r"a model of .* vertices needs about .* raise \[site\] cell_size"),
     ],
 )
 def test_refused_before_meshing(refusal, huge, monkeypatch, changes, message):
@@ -75,7 +76,9 @@ def test_a_file_of_too_many_candidates(refusal, tmp_path):
 
 def test_a_model_beyond_the_memory(refusal, monkeypatch):
     monkeypatch.setattr(limits, "memory", lambda: 10**8)
-    assert re.search(r"needs about .* raise \[site\] cell_size", refusal({"site.cell_size": 1, "sensors.spacing": 2}))
+    assert re.search(
+        r"candidates needs about .* \[sensors\] spacing", refusal({"site.cell_size": 2, "sensors.spacing": 1})
+    )
 
 
 def test_tables_that_are_too_large(tmp_path, huge, monkeypatch):

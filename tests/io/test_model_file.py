@@ -58,6 +58,12 @@ def test_a_truncated_file(stored, share):
         model_file.load(stored)
 
 
+def test_a_file_that_was_copied_as_text(stored):
+    stored.write_bytes(stored.read_bytes().replace(b"\r\n", b"\n"))
+    with pytest.raises(InputError, match=r"model\.h5: is not a firesteer model file"):
+        model_file.load(stored)
+
+
 def test_a_flipped_bit_is_refused_or_harmless(stored):
     data, rng, refused = stored.read_bytes(), np.random.default_rng(0), 0
     for position in [*rng.integers(8, 600, 25), *rng.integers(600, len(data), 50)]:

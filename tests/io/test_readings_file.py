@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -7,10 +8,12 @@ import pyproj
 import pytest
 from tabletop import FRAME, IDS, POINTS, RELEASE, box_site, model, prepared, write
 
+from firesteer.cli.main import main
 from firesteer.core.errors import InputError
 from firesteer.core.frame import LocalFrame
 from firesteer.core.mesh import Mesh
 from firesteer.core.sensors import Sensors
+from firesteer.io.model_file import save
 from firesteer.io.prepared import Prepared
 from firesteer.io.readings import read_readings, write_readings
 
@@ -218,7 +221,7 @@ def test_doubtful_readings_are_refused(tmp_path, content, settings, message):
         read_readings(write(tmp_path, content), prepared(), **settings)
 
 
-def test_a_real_drone_log_reads_as_it_is(shared):
+def test_a_real_drone_log_reads_as_it_is(shared, tmp_path, capsys):
     path, site = shared / "data" / "logs" / "skyhub_methane_snippet.csv", model().site
     site = replace(site, mesh=Mesh(site.mesh.points - 20, site.mesh.cells), frame=LocalFrame(56.862888, 24.111669))
     flown = Prepared([replace(model(), site=site)])
@@ -230,3 +233,7 @@ def test_a_real_drone_log_reads_as_it_is(shared):
     columns = {"value": "gas methane", "time": "Elapsed"}
     by_unix_time = read_readings(path, flown, columns=columns, release_time="2023-12-07T10:55:40Z")
     np.testing.assert_allclose(by_unix_time.times, found.times, atol=1e-6)
+    save(flown, tmp_path / "model.h5")
+    flags = ["--column", "value=GAS:Methane", "--release-time", "2023-12-07T10:55:40", "--json"]
+    assert main(["infer", str(tmp_path / "model.h5"), str(path), *flags]) == 0
+    assert json.loads(capsys.readouterr().out)["readings"] == 25

@@ -42,6 +42,25 @@ def test_a_changed_map_is_not_served_stale(folder, capsys):
     assert run(capsys, "mesh", "site.toml")["buildings"] == 1
 
 
+def test_a_change_computes_again_only_what_depends_on_it(folder, capsys, monkeypatch):
+    monkeypatch.setenv("FIRESTEER_CACHE", str(folder / "cache"))
+    text = (folder / "site.toml").read_text() + (
+        "[wind]\nspeed = 2\ndirection = 90\n[transport]\ndiffusivity = 5\ntime_step = 1\nduration = 5\n"
+        "[sensors]\nspacing = 60\n[goals.store]\nregion = [-90, -50, 0, 0]\nbudget = 2\n"
+    )
+    changes = [
+        ("", "", ["model", "site", "wind"]),
+        ("budget = 2", "budget = 3", []),
+        ("-50, 0, 0]", "-50, 0, 9]", ["model"]),
+        ("direction = 90", "direction = 80", ["model", "wind"]),
+    ]
+    for old, new, computed in changes:
+        before = set(folder.glob("cache/*"))
+        (folder / "site.toml").write_text(text.replace(old, new))
+        run(capsys, "prepare", "site.toml", "--out", "model.h5")
+        assert sorted(entry.name.partition("-")[0] for entry in set(folder.glob("cache/*")) - before) == computed
+
+
 def test_mesh_does_not_overwrite_its_input(folder, capsys):
     run(capsys, "mesh", "site.toml", "--out", ".")
     (folder / "again.toml").write_text('[site]\nmesh = "mesh.vtu"\ncell_size = 3\n')
@@ -65,13 +84,17 @@ def test_init_puts_its_examples_in_open_air(folder, capsys, dimensions):
     site = build_site(scenario).site
     assert len(to_point(scenario.releases[0].centre, site, "release")) == int(dimensions)
     for goal in scenario.goals.values():
-        assert not any(shapely.box(*goal.region).intersects(block.outline) for block in site.obstacles)
+        assert not any(shapely.box(*goal.region).centroid.within(block.outline) for block in site.obstacles)
 
 
 def test_init_runs_through_study(folder, capsys):
     run(capsys, "init", "works.osm")
     summary = run(capsys, "study", "scenario.toml", "--out", "study")
     assert [len(design["sensors"]) for design in summary["designs"]] == [5, 5]
+    assert (
+        summary["rehearsal"]["incident"]["goals"]["yard"]["truth"]
+        > summary["rehearsal"]["incident"]["goals"]["store"]["truth"]
+    )
     assert not any("too coarse" in warning for warning in summary["warnings"])
 
 

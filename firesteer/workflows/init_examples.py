@@ -1,0 +1,79 @@
+"""The examples of a first scenario: a release, goals and times that suit the site and its wind."""
+
+import math
+from typing import Any
+
+import numpy as np
+import shapely
+
+from firesteer.core.arrays import Array
+from firesteer.core.errors import InputError
+from firesteer.core.site import BREATHING_HEIGHT, Site, Wind
+
+_READINGS = 20
+_CANDIDATES = 150
+_CROSSED = 0.4
+"""The share of the site that the undisturbed wind crosses in the scenario's duration."""
+
+
+def examples(site: Site, wind: Wind, cell: float) -> dict[str, Any]:
+    """A release upwind of the middle, a goal round it, and a goal where the wind takes it."""
+    area = shapely.box(*site.bounds)
+    step = _round_down(cell / wind.speed / 2)
+    interval = round(step * max(1, round(_CROSSED * math.sqrt(area.area) / wind.speed / _READINGS / step)), 6)
+    duration = round(_READINGS * interval, 6)
+    radius = max(25, 5 * math.ceil(4 * cell / 5))
+    release, target = _journey(site, wind, radius, 0.6 * duration)
+    half_side = round(radius / math.sqrt(2))
+    open_ground = area.difference(shapely.union_all([block.outline for block in site.obstacles]))
+    return {
+        "step": step,
+        "duration": duration,
+        "arrival": round(0.3 * duration, 6),
+        "start": interval,
+        "rate": 1 / interval,
+        "spacing": float(f"{math.sqrt(open_ground.area / _CANDIDATES):.2g}"),
+        "correlation": max(30, 10 * round(3 * cell / 10)),
+        "radius": radius,
+        "centre": release.tolist(),
+        "around": np.r_[release - half_side, release + half_side].tolist(),
+        "downwind": np.r_[target - half_side, target + half_side].tolist(),
+    }
+
+
+def _journey(site: Site, wind: Wind, radius: float, seconds: float) -> tuple[Array, Array]:
+    """Where air starts, with room for ``radius`` if there is any, and is after ``seconds``, in whole metres.
+
+    Among the roomy places whose air gets far, it is the one whose way lies nearest to the middle of the site.
+    """
+    area = shapely.box(*site.bounds)
+    x, y = (np.linspace(low, high, 62)[1:-1].round() for low, high in (site.bounds[::2], site.bounds[1::2]))
+    starts = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    ends = _drift(site, wind, starts, seconds)
+    closed = shapely.STRtree([area.exterior, *(shapely.Polygon(block.outline.exterior) for block in site.obstacles)])
+    room = np.minimum(closed.query_nearest(shapely.points(starts), return_distance=True, all_matches=False)[1], radius)
+    if room.max() < 2:
+        raise InputError("the buildings leave no open ground for a release; is this a map of buildings?")
+    inside = shapely.contains_xy(area, ends)
+    far = np.minimum(np.linalg.norm(ends - starts, axis=1) / (wind.speed * seconds), 0.5) / 0.5
+    off_middle = np.linalg.norm((starts + ends) / 2 - area.centroid.coords[0], axis=1) / math.sqrt(area.area)
+    best = np.argmax(np.where(room >= 2, room / radius + 2 * far + 2 * inside - 3 * off_middle, -np.inf))
+    return starts[best].astype(int), ends[best].round().astype(int)
+
+
+def _drift(site: Site, wind: Wind, starts: Array, seconds: float, steps: int = 60) -> Array:
+    """Where the wind at breathing height carries each start. One that meets a wall stays before it."""
+    mesh = site.mesh
+    places = np.column_stack([starts, np.full(len(starts), BREATHING_HEIGHT)])[:, : mesh.dimension]
+    ahead = places.copy()
+    for _ in range(steps + 1):
+        cell, shares = mesh.locate(ahead)
+        places[cell >= 0] = ahead[cell >= 0]
+        ahead[:, :2] += seconds / steps * np.einsum("pc,pcd->pd", shares, wind.velocity[mesh.cells[cell], :2])
+    return places[:, :2]
+
+
+def _round_down(value: float) -> float:
+    """The largest of …, 0.5, 1, 2, 5, 10, … that is no more than ``value``."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return round(max(digit * power for digit in (1, 2, 5) if digit * power <= value * (1 + 1e-9)), 9)
