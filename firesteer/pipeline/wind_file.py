@@ -5,14 +5,13 @@ from pathlib import Path
 
 import meshio
 import numpy as np
-from scipy.interpolate import LinearNDInterpolator
-from scipy.spatial import QhullError, cKDTree
+from scipy.spatial import Delaunay, QhullError, cKDTree
 
 from firesteer.core.arrays import Array
 from firesteer.core.errors import InputError
-from firesteer.core.limits import MAX_FILE_BYTES, check_limit
 from firesteer.core.mesh import Mesh
 from firesteer.core.site import Wind
+from firesteer.io.text import check_file
 from firesteer.models.boundary import Boundary
 
 
@@ -22,8 +21,10 @@ def read_wind(path: Path, boundary: Boundary, profile: Array) -> Wind:
     Its speed and direction are those of the air that enters the mesh, which is taken to vary with height
     as ``profile`` does.
     """
-    mesh = boundary.mesh
-    grid = _open(path)
+    from firesteer.site.vtu import read_vtu
+
+    check_file(path)
+    mesh, grid = boundary.mesh, read_vtu(path)
     points, values = _field(path, grid, mesh.dimension)
     distances, nearest = cKDTree(points).query(mesh.points)
     velocity, warnings = values[nearest], []
@@ -36,30 +37,16 @@ def read_wind(path: Path, boundary: Boundary, profile: Array) -> Wind:
     return Wind(velocity, *_far_field(boundary, velocity, profile), "file", warnings=tuple(warnings))
 
 
-def _open(path: Path) -> meshio.Mesh:
-    try:
-        size = path.stat().st_size
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    check_limit(size, MAX_FILE_BYTES, f"bytes in {path}", "keep only the point data `wind` in it")
-    try:
-        return meshio.vtu.read(path)
-    except Exception as error:  # meshio lets its XML, base64 and zlib errors through.
-        raise InputError(
-            f"{path}: is damaged or is not a VTU file; wind.file takes a VTK unstructured grid in XML"
-        ) from error
-
-
 def _field(path: Path, grid: meshio.Mesh, dimension: int) -> tuple[Array, Array]:
     """The file's points and its wind at them, with ``dimension`` columns each."""
     name = next((name for name in sorted(grid.point_data, reverse=True) if name.lower() == "wind"), None)
     if name is None:
-        if "wind" in grid.cell_data:
-            raise InputError(f"{path}: `wind` is cell data; convert it to point data")
-        raise InputError(f"{path}: has no point data `wind`; it has {', '.join(grid.point_data) or 'none'}")
-    points = np.asarray(grid.points, float)
-    values = np.asarray(grid.point_data[name], float).reshape(len(points), -1)
-    flat = points.shape[1] == 2 or np.ptp(points[:, 2]) <= 1e-6 * np.ptp(points[:, :2], axis=0).max()
+        raise InputError(
+            f"{path}: has no point data `wind`; it has {', '.join(grid.point_data) or 'none'}. "
+            "Rename the velocity, or convert it from cell data"
+        )
+    points, values = grid.points, grid.point_data[name].reshape(len(grid.points), -1)
+    flat = np.ptp(points[:, 2]) <= 1e-6 * np.ptp(points[:, :2], axis=0).max()
     if flat != (dimension == 2):
         raise InputError(f"{path}: holds a wind in {2 if flat else 3} dimensions, and the site has {dimension}")
     if not dimension <= values.shape[1] <= 3:
@@ -71,15 +58,12 @@ def _field(path: Path, grid: meshio.Mesh, dimension: int) -> tuple[Array, Array]
 
 def _interpolate(path: Path, grid: meshio.Mesh, points: Array, values: Array, places: Array) -> Array:
     """Linear interpolation, with NaN at the places that lie outside the file's mesh."""
-    dimension = points.shape[1]
-    blocks = [block for block in grid.cells if block.dim == dimension]
+    blocks = [block.data for block in grid.cells if block.dim == points.shape[1]]
     try:
-        if not blocks or any(block.data.shape[1] != dimension + 1 for block in blocks):
-            return LinearNDInterpolator(points, values)(places)
-        source = Mesh(points, np.concatenate([block.data for block in blocks]).astype(int))
-        source = Mesh(points, source.cells[source.volumes > 0])
-    except (QhullError, IndexError) as error:
-        raise InputError(f"{path}: its points and cells do not make a mesh") from error
+        source = Mesh(points, blocks[0] if blocks else Delaunay(points).simplices)
+    except QhullError as error:
+        raise InputError(f"{path}: its points do not span the site") from error
+    source = Mesh(points, source.cells[source.volumes > 0])
     cells, weights = source.locate(places)
     return np.where(cells[:, None] < 0, np.nan, np.einsum("pk,pki->pi", weights, values[source.cells[cells]]))
 

@@ -1,5 +1,6 @@
 """Winds read from VTU files."""
 
+import firedrake as fd
 import meshio
 import numpy as np
 import pytest
@@ -29,14 +30,30 @@ def test_the_sites_own_mesh_is_read_in_any_order(tmp_path, site):
     assert (wind.model, wind.warnings) == ("file", ())
 
 
-@pytest.mark.parametrize("kind", ["triangle", "quad"])
+@pytest.mark.parametrize("kind", ["triangle", "quad", "vertex"])
 def test_another_mesh_is_interpolated(tmp_path, kind):
     other = grid(*[np.linspace(-130, 130, 8)] * 2)
     squares = np.column_stack([other.cells[:49], other.cells[49:, 2]])
-    path = write(tmp_path / "w.vtu", other.points, squares if kind == "quad" else other.cells, kind=kind)
-    wind = wind_over(OPEN, file=path)
+    cells = {"triangle": other.cells, "quad": squares, "vertex": np.arange(64)[:, None]}[kind]
+    wind = wind_over(OPEN, file=write(tmp_path / "w.vtu", other.points, cells, kind=kind))
     assert np.allclose(wind.velocity, linear(OPEN.mesh.points)[:, :2])
     assert "interpolated" in wind.warnings[0]
+
+
+@pytest.mark.parametrize(("site", "family", "degree"), [(OPEN, "CG", 2), (OPEN, "DG", 1), (VOLUME, "CG", 1)])
+def test_firedrakes_own_files_are_read_and_refused_once_cut_short(tmp_path, site, family, degree):
+    dimension = site.mesh.dimension
+    mesh = fd.SquareMesh(5, 5, 260) if dimension == 2 else fd.CubeMesh(3, 3, 3, 260, hexahedral=True)
+    mesh.coordinates.dat.data[:] -= 130
+    space = fd.VectorFunctionSpace(mesh, family, degree)
+    field = fd.Function(space, name="wind").interpolate(mesh.coordinates)
+    field.dat.data[:] = linear(field.dat.data_ro)[:, :dimension]
+    fd.VTKFile(tmp_path / "w.pvd").write(field)
+    (path,) = tmp_path.rglob("*.vtu")
+    assert np.allclose(wind_over(site, file=path).velocity, linear(site.mesh.points)[:, :dimension])
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(InputError, match="is damaged"):
+        wind_over(site, file=path)
 
 
 @pytest.mark.parametrize("site", [town(), town(cell=20, levels=[0, 2, 8, 20, 50], roof=2)])
@@ -57,8 +74,9 @@ def test_faults_are_named(tmp_path):
         "in 3 dimensions, and the site has 2": lambda: write(path, VOLUME.mesh.points, VOLUME.mesh.cells),
         "has no wind at .* origin and units": lambda: write(path, points / 1000, cells),
         "is damaged": lambda: path.write_bytes(write(path, points, cells).read_bytes()[:900]),
+        "a vertex that the file does not hold": lambda: write(path, points, cells + 1),
         "is not a VTU file": lambda: path.write_text("x,y,u,v\n"),
-        "cannot be read": path.unlink,
+        "no such file": path.unlink,
     }
     for cause, spoil in faults.items():
         spoil()
