@@ -4,7 +4,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from firesteer.core.arrays import Array
@@ -14,6 +17,8 @@ from firesteer.report.maps import chart_figure, draw_cut, draw_field, draw_regio
 from firesteer.report.page import Grid, Picture, Section, number
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+_SPEED = ListedColormap(colormaps["Blues"](np.linspace(0, 0.7, 64)))
+"""Light enough for streamlines to show."""
 _STREAM_SAMPLES = 120
 
 
@@ -40,11 +45,7 @@ def wind_section(model: ReducedModel, winds: Sequence[Wind]) -> Section:
         )
         figures.append(Picture(wind_figure(site, wind), "Wind speed and streamlines."))
         if site.mesh.dimension == 3:
-            speed = np.linalg.norm(wind.velocity, axis=1)
-            figure, ax = chart_figure("Wind, from the side")
-            ends = along_wind(site, wind, np.array([(x0 + x1) / 2, (y0 + y1) / 2]))
-            draw_cut(ax, site, speed, *ends, "speed (m/s)", cmap="Blues")
-            figures.append(Picture(figure, "A vertical cut along the wind, through the middle of the site."))
+            figures.append(Picture(_side_figure(site, wind), "A vertical cut along the wind, with streamlines."))
     rows = [(each.direction, each.speed, 100 * each.frequency) for each in winds]
     rose = Grid(["From (°)", "Speed (m/s)", "Share of the time (%)"], rows, "The winds that were modelled.")
     return Section("The site and its wind", paragraphs, figures, [rose] if len(winds) > 1 else [])
@@ -53,8 +54,19 @@ def wind_section(model: ReducedModel, winds: Sequence[Wind]) -> Section:
 def wind_figure(site: Site, wind: Wind) -> Figure:
     """The wind's speed and streamlines, at breathing height in three dimensions."""
     figure, (ax,) = map_figure(site)
-    draw_field(ax, site, np.linalg.norm(wind.velocity, axis=1), "speed (m/s)", title="Wind", cmap="Blues")
-    _draw_streamlines(ax, site, wind)
+    draw_field(ax, site, np.linalg.norm(wind.velocity, axis=1), "speed (m/s)", title="Wind", cmap=_SPEED)
+    _draw_streamlines(ax, site, wind, np.array([0, 0, BREATHING_HEIGHT]), np.eye(2, 3))
+    return figure
+
+
+def _side_figure(site: Site, wind: Wind) -> Figure:
+    """The wind over the largest building, or over the middle of open ground."""
+    largest = max((block.outline for block in site.obstacles), key=shapely.area, default=shapely.box(*site.bounds))
+    start, end = along_wind(site, wind, shapely.get_coordinates(largest.representative_point())[0])
+    figure, ax = chart_figure("Wind, from the side")
+    draw_cut(ax, site, np.linalg.norm(wind.velocity, axis=1), start, end, "speed (m/s)", cmap=_SPEED)
+    axes = np.array([[*(end - start) / math.dist(start, end), 0], [0, 0, 1]])
+    _draw_streamlines(ax, site, wind, np.append(start, 0), axes)
     return figure
 
 
@@ -95,14 +107,14 @@ def _draw_goals(ax: Axes, model: ReducedModel) -> None:
         draw_region(ax, goal.region, name)
 
 
-def _draw_streamlines(ax: Axes, site: Site, wind: Wind) -> None:
-    x0, y0, x1, y1 = site.bounds
-    x, y = np.meshgrid(np.linspace(x0, x1, _STREAM_SAMPLES), np.linspace(y0, y1, _STREAM_SAMPLES))
-    points = np.stack([x, y, np.full_like(x, BREATHING_HEIGHT)], axis=-1)[..., : site.mesh.dimension]
-    cells, shares = site.mesh.locate(points)
-    velocity = np.einsum("pc,pcd->dp", shares, wind.velocity[site.mesh.cells[cells]])
-    east, north = (np.ma.array(part, mask=cells < 0).reshape(x.shape) for part in velocity[:2])
-    ax.streamplot(x, y, east, north, density=1.1, color="#33404d", linewidth=0.5, arrowsize=0.6, zorder=1.5)
+def _draw_streamlines(ax: Axes, site: Site, wind: Wind, origin: Array, axes: Array) -> None:
+    """Streamlines in the plane where the figure's point ``p`` is the site's ``origin + p @ axes``."""
+    origin, axes = origin[: site.mesh.dimension], axes[:, : site.mesh.dimension]
+    x, y = np.meshgrid(np.linspace(*ax.get_xlim(), _STREAM_SAMPLES), np.linspace(*ax.get_ylim(), _STREAM_SAMPLES))
+    cells, shares = site.mesh.locate(origin + np.stack([x, y], axis=-1) @ axes)
+    velocity = np.einsum("pc,pcd,ad->ap", shares, wind.velocity[site.mesh.cells[cells]], axes)
+    u, v = (np.ma.array(part, mask=cells < 0).reshape(x.shape) for part in velocity)
+    ax.streamplot(x, y, u, v, density=1.1, color="#33404d", linewidth=0.5, arrowsize=0.6, zorder=1.5)
 
 
 def along_wind(site: Site, wind: Wind, through: Array) -> tuple[Array, Array]:
