@@ -1,6 +1,6 @@
 """Project Prairie Grass, run 21: the three-dimensional model against a real release of SO₂.
 
-    FIRESTEER_DATA=FOLDER python benchmarks/prairie_grass.py [--cells FACTOR]
+    FIRESTEER_DATA=FOLDER python benchmarks/prairie_grass.py [CELL_FACTOR]
 
 The wind profile and the diffusivities follow from the recorded friction velocity, roughness and Obukhov length.
 Nothing in the model is fitted to the concentrations. The vane disagrees with the plume about the wind's direction,
@@ -58,8 +58,8 @@ file = "sensors.csv"
 def prepare(folder: Path, run: dict, direction: float, cells: float) -> fs.ReducedModel:
     """The steady model, on cells that widen northward as a plume does."""
     discs = ", ".join(
-        f"{{centre = [0, {north:.0f}], cell_size = {cells * (1.2 + 0.03 * north):.2f}, radius = {6 + 0.2 * north:.0f}}}"
-        for north in np.r_[0, np.geomspace(6, 750, 22)]
+        f"{{centre = [0, {y:.0f}], cell_size = {cells * (1.2 + 0.03 * y):.2f}, radius = {6 + 0.2 * y:.0f}}}"
+        for y in np.r_[0, np.geomspace(6, 750, 22)]
     )
     path = folder / "scenario.toml"
     path.write_text(
@@ -112,7 +112,7 @@ def invert(model: fs.ReducedModel, run: dict, samples: pd.DataFrame) -> list[flo
     ratios = []
     for most, question in ((1, "One source"), (6, "Any number of sources")):
         sources = fs.find_sources(model, readings, height=run["source"]["z_m"], most=most)
-        print(f"  {question} (the misfit is {sources.misfit:.1f} times the noise):")
+        print(f"  {question} (the misfit is {sources.fit.misfit:.1f} times the noise):")
         for source in sources.found:
             low, high = np.array(source.strength_interval) / 1000
             print(
@@ -127,7 +127,7 @@ def invert(model: fs.ReducedModel, run: dict, samples: pd.DataFrame) -> list[flo
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--cells", type=float, default=1.0, help="multiply the size of all cells by this")
+    parser.add_argument("cells", nargs="?", type=float, default=1.0, help="multiply the size of all cells by this")
     cells = parser.parse_args().cells
     if "FIRESTEER_DATA" not in os.environ:
         parser.error("set FIRESTEER_DATA to the folder that holds data/tracer")

@@ -7,7 +7,6 @@ import numpy as np
 from firesteer.adjoint.kernel import KernelAlgebra
 from firesteer.adjoint.petsc import PetscAlgebra
 from firesteer.core import limits
-from firesteer.reduced.algebra import Algebra
 
 Solver: TypeAlias = Literal["auto", "direct", "iterative"]
 
@@ -21,7 +20,7 @@ def factor_bytes(size: int, dimension: int) -> float:
     return float(_BYTES_AN_ENTRY * entries)
 
 
-def choose_algebra(space: Any, solver: Solver = "auto") -> Algebra:
+def choose_algebra(space: Any, solver: Solver = "auto") -> PetscAlgebra:
     """The kernel on one rank, MUMPS on several, and iterations where factors would fill half the memory."""
     too_large = factor_bytes(space.dim(), space.mesh().topological_dimension) > limits.memory() / 2
     if solver == "iterative" or (solver == "auto" and space.comm.bcast(too_large)):
