@@ -11,33 +11,35 @@ class SteeringTable(Table):
     """How vehicles are steered. The candidates of ``[sensors]`` are the flight grid."""
 
     planner: Literal["lookahead", "weights"] = Field(
-        "lookahead", description="`lookahead` compares flyable paths; `weights` is the paper's rule."
+        default="lookahead", description="`lookahead` compares flyable paths; `weights` is the paper's rule."
     )
-    no_fly: list[Region] = Field([], description="Regions that no vehicle may enter, at any height.")
-    search: Region | None = Field(None, description="Where the release is looked for. Default: the site's bounds.")
+    no_fly: list[Region] = Field(default=[], description="Regions that no vehicle may enter, at any height.")
+    search: Region | None = Field(
+        default=None, description="Where the release is looked for. Default: the site's bounds."
+    )
     clearance: NonNegative | None = Field(
-        None,
+        default=None,
         description="Distance kept from walls, roofs and no-fly regions (m). "
         "Default: an eighth of the candidates' spacing, 1 m at most.",
     )
     interval: Positive | None = Field(
-        None,
+        default=None,
         description="Length of a cycle (s). Default: the time between the sensors' readings or, in a steady "
         "model, the time that the fastest vehicle needs for one grid step.",
     )
     duration: Positive | None = Field(
-        None,
+        default=None,
         description="Time at which a simulated mission ends (s after the release). "
         "Default: the last time of reading or, in a steady model, after 100 cycles.",
     )
     goal_size: Positive = Field(
-        40.0, description="`weights`: side of the square goal round the estimate's maximum (m)."
+        default=40.0, description="`weights`: side of the square goal round the estimate's maximum (m)."
     )
     window: Positive | None = Field(
-        None, description="`weights`: how far ahead the design looks (s). Default: ten cycles."
+        default=None, description="`weights`: how far ahead the design looks (s). Default: ten cycles."
     )
     exploration: NonNegative = Field(
-        0.5, description="`lookahead`: weight of a source not yet found, beside 1 for each one found."
+        default=0.5, description="`lookahead`: weight of a source not yet found, beside 1 for each one found."
     )
 
 
@@ -45,10 +47,10 @@ class VehicleTable(Table):
     """One vehicle. With none, a simulation flies one at 15 m/s from the middle of the candidates."""
 
     name: str | None = Field(
-        None, min_length=1, description="Its name in live lines and tracks. Default: `drone1`, `drone2`, …"
+        default=None, min_length=1, description="Its name in live lines and tracks. Default: `drone1`, `drone2`, …"
     )
     start: Position = Field(description="Where it is at the first time of reading.")
     speed: Positive = Field(description="Its greatest speed (m/s).")
     noise: Positive | None = Field(
-        None, description="Standard deviation of its readings. Default: that of the candidates."
+        default=None, description="Standard deviation of its readings. Default: that of the candidates."
     )
