@@ -62,8 +62,6 @@ def infer(
     The fit is always checked: a warning says when the readings contradict the prior, the noise level, the
     wind or each other. In an incident, use --sparse --calibrate --limit LEVEL --out DIR.
     """
-    from dataclasses import replace
-
     from firesteer.core.errors import InputError
     from firesteer.core.files import protect
     from firesteer.io.readings import read_readings
@@ -72,8 +70,6 @@ def infer(
     from firesteer.workflows.infer_results import FILES
 
     check_file(readings)
-    if out is not None and out.exists() and not out.is_dir():
-        raise InputError(f"{out}: is a file, but --out needs a folder")
     if unknown_time and release_time is not None:
         raise InputError("give either --release-time or --unknown-time")
     outputs = [] if out is None else [out / name for name in FILES]
@@ -88,7 +84,7 @@ def infer(
         horizon=not unknown_time,
     )
     outcome = run_infer(
-        prepared if release_time is None else replace(prepared, epoch=None),
+        prepared,
         observed,
         calibrate=calibrate,
         calibrate_noise=calibrate_noise,

@@ -79,7 +79,7 @@ def _noise(left: Residuals, used: Scales) -> list[str]:
     if ratio > 1.1 and used.noise == 1 and left.freedom >= 1 and chdtrc(left.freedom, squares) < CHANCE:
         return [
             f"The readings scatter {ratio:.2g} times as much as the stated noise, so the goals' error bars are "
-            "too narrow. Correct the noise level, or fit it with --calibrate-noise."
+            "too narrow. If the wind is right, correct the noise level, or fit it with --calibrate-noise."
         ]
     if ratio < 0.5 and used.noise == 1 and left.freedom >= 10 and chdtr(left.freedom, squares) < CHANCE:
         return [

@@ -18,6 +18,7 @@ from firesteer.reduced.model import ReducedModel
 _MOMENTS = 120
 _FIELD_RUNS = 48
 _FIELD_DRAWS = 200
+_LOST_VARIANCE = 0.01
 _HISTORY_DRAWS = 4000
 _LEVELS = (INTERVAL[0], 0.5, INTERVAL[1])
 
@@ -61,7 +62,7 @@ def forecast(
     """Run the estimated ``release`` and its uncertainty through the full model, beyond the horizon if asked.
 
     Fields are kept at ``times`` (default: ``until``). Their mean is exact, and their spread comes from 48
-    runs. The goals' histories use the exact posterior covariance.
+    runs. The goals' histories use the exact posterior covariance. Of a series of winds, the last one holds.
     """
     model, rng = release.model, np.random.default_rng(seed)
     dynamics = _checked(model, limit, [until, *times])
@@ -93,15 +94,15 @@ def forecast(
 
 
 def _checked(model: ReducedModel, limit: float, times: list[float]) -> Dynamics:
-    if model.dynamics is None:
-        raise InputError("a forecast needs a linear model with one wind, not a series of winds")
+    if (dynamics := model.dynamics or model.latest) is None:
+        raise InputError("a forecast needs a linear model whose state is a field like the release")
     if not 0 < limit < math.inf:
         raise InputError(f"the limit must be greater than zero, not {limit:g}")
     if not all(0 <= time < math.inf for time in times):
         raise InputError("the times of a forecast cannot lie before the release")
-    if model.dynamics.time_step is not None:
-        check_limit(max(times) / model.dynamics.time_step, MAX_STEPS, "time steps", "forecast less far ahead")
-    return model.dynamics
+    if dynamics.time_step is not None:
+        check_limit(max(times) / dynamics.time_step, MAX_STEPS, "time steps", "forecast less far ahead")
+    return dynamics
 
 
 def _moments(dynamics: Dynamics, until: float) -> Array:
@@ -121,7 +122,7 @@ def _ensemble(release: Posterior | Sources, rng: np.random.Generator) -> tuple[A
     draws = release.ensemble[:, touched].toarray()
     draws -= draws.mean(axis=0)
     values, vectors = np.linalg.eigh((draws * release.model.site.mesh.weights[touched]) @ draws.T)
-    needed = int(np.clip((np.cumsum(values) > 1e-3 * values.sum()).sum(), 1, _FIELD_RUNS))
+    needed = int(np.clip((np.cumsum(values) > _LOST_VARIANCE * values.sum()).sum(), 1, _FIELD_RUNS))
     mixing = np.sqrt(len(draws)) * vectors[:, -needed:].T
     components = np.zeros((len(release.mean), needed))
     components[touched] = (mixing @ draws).T / len(draws)

@@ -13,7 +13,7 @@ from firesteer.core.site import BREATHING_HEIGHT, Site
 from firesteer.inference.checks import Fit
 from firesteer.inference.forecast import Forecast, forecast
 from firesteer.inference.outlines import area_above
-from firesteer.inference.posterior import Posterior
+from firesteer.inference.posterior import Estimate, Posterior
 from firesteer.inference.sources import Sources
 from firesteer.reduced.model import ReducedModel
 
@@ -32,6 +32,7 @@ class Units:
     factor: float
     name: str
     concentration: str
+    physical: bool
 
 
 def units(model: ReducedModel, depth: float | None, unit: str | None, molar_mass: float | None) -> Units:
@@ -44,7 +45,7 @@ def units(model: ReducedModel, depth: float | None, unit: str | None, molar_mass
         factor *= _GRAMS[unit] * (molar_mass * _MOLES_A_CUBIC_METRE if molar_mass else 1.0)
         name = "g"
     name += "/s" * leak + " per metre of depth" * (flat and depth is None and unit is not None)
-    return Units("rate" if leak else "mass", factor, name, unit or "")
+    return Units("rate" if leak else "mass", factor, name, unit or "", depth is not None or unit is not None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,7 @@ class Incident:
     @cached_property
     def forecast(self) -> Forecast | None:
         """None if the model has no dynamics, or no source was found."""
-        if self.model.dynamics is None or (self.sources is not None and not self.sources.found):
+        if not (self.model.dynamics or self.model.latest) or (self.sources is not None and not self.sources.found):
             return None
         readings = self.estimate.observations.readings
         now = float(readings.times.max(initial=0))
@@ -122,14 +123,12 @@ class Incident:
             risk = mesh.interpolation(places) @ risk
         return {level: area_above(self.site, places[:, :2], risk, level) for level in (POSSIBLE, LIKELY)}
 
-    def error(self, truth: Array) -> float:
-        """The smooth estimate's relative L² error."""
-        missed, mass = self.estimate.mean - truth, self.model.prior.mass
-        return float(np.sqrt((missed @ (mass @ missed)) / (truth @ (mass @ truth))))
-
-    def true_goal(self, name: str, truth: Array) -> float:
-        goal = self.model.goals[name]
-        return float(goal.prior_mean + goal.dual @ (truth - self.model.prior.mean))
+    def amount(self, name: str) -> Estimate | None:
+        """The mass or rate released in a goal's region, where ``units`` give it a physical meaning."""
+        if self.model.goals[name].window is not None or not self.units.physical:
+            return None
+        goal = self.estimate.goal(name)
+        return Estimate(self.units.factor * goal.mean, self.units.factor * goal.std)
 
     def clock(self, time: float) -> datetime | None:
         """The date and time of a moment on the readings' clock, if that is known."""

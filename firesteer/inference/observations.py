@@ -55,13 +55,13 @@ class Instruments:
         """The number of readings, less those spent on backgrounds."""
         return len(self.readings) - self.estimated * len(self.members)
 
-    def levels(self, signal: Array) -> Array:
+    def levels(self, signal: Array) -> dict[str, float]:
         """The background of each instrument, given the part of each reading that the release explains."""
-        if not self.estimated:
-            return np.full(len(self.members), self.background)
+        if not isinstance(self.background, str):
+            return dict.fromkeys(self.names, self.background)
         weights = self.readings.noise**-2
         totals = np.bincount(self.owners, weights * (self.readings.values - signal))
-        return totals / np.bincount(self.owners, weights)
+        return dict(zip(self.names, (totals / np.bincount(self.owners, weights)).tolist(), strict=True))
 
     def centre(self, whitened: Array) -> Array:
         """Take the estimated backgrounds out of vectors ``(readings,)`` or ``(readings, k)``."""

@@ -76,8 +76,7 @@ class Posterior:
     @property
     def backgrounds(self) -> dict[str, float]:
         """The background of each instrument."""
-        instruments = self.observations.instruments
-        return dict(zip(instruments.names, instruments.levels(self.signal).tolist(), strict=True))
+        return self.observations.instruments.levels(self.signal)
 
     @property
     def warnings(self) -> tuple[str, ...]:

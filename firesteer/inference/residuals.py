@@ -76,12 +76,13 @@ class Residuals:
     def negative(self) -> bool:
         """Whether readings that are not negative can be reconciled only by a clearly negative release."""
         best, noise = self.best, self.observations.readings.noise
-        if best.mean.min() >= -_NEGATIVE_SHARE * best.mean.max() or not best.scales.detected:
+        hollows = 1.0 * (best.mean < -_NEGATIVE_SHARE * best.mean.max())
+        if not hollows.any() or not best.scales.detected:
             return False
         if (best.signal < -5 * best.scales.noise * noise - 0.1 * best.signal.max()).any():
             return False
-        lowest = np.arange(len(best.mean)) == best.mean.argmin()
-        return bool(best.mean.min() ** 2 > _NEGATIVE_SCORE**2 * best.covariance(1.0 * lowest[:, None]).item())
+        duals = np.column_stack([hollows, best.mean == best.mean.min()])
+        return bool(((best.mean @ duals) ** 2 > _NEGATIVE_SCORE**2 * np.diag(best.covariance(duals))).any())
 
     @property
     def contradictory(self) -> bool:

@@ -70,7 +70,17 @@ class Search:
 
     def sensitivity(self, time: float) -> Array:
         """How many times the noise a source of unit strength is seen, at each of ``puffs.points``."""
-        return self._sizes(self._point_signals, time)
+        sizes, dynamics = self._sizes(self._point_signals, time), self.sight.model.dynamics
+        if self.sight.complete or dynamics is None:
+            return sizes
+        # For some of the readings, the modes that were left out leave false traces far from their sensors. The
+        # full model gives the sum of a plume's readings in one sweep, and their length cannot exceed that.
+        readings = self.sight.instruments.readings
+        probes = self.sight.model.site.mesh.interpolation(readings.points)
+        ages, moment = np.unique(readings.times - time, return_inverse=True)
+        weights = (readings.times >= time) / readings.noise
+        gradient = dynamics.pull_back(lambda index: (weights * (moment == index)) @ probes, ages.clip(0))
+        return np.clip(self.puffs.fields(self.puffs.points) @ gradient[:, 0], 0, sizes)
 
     @cached_property
     def typical(self) -> float:
@@ -180,7 +190,7 @@ class Search:
 
     @cached_property
     def _first_sensitivity(self) -> Array:
-        return np.max([self.sensitivity(time) for time in self.times()[::8]], axis=0)
+        return np.max([self._sizes(self._point_signals, time) for time in self.times()[::8]], axis=0)
 
     @cached_property
     def _lattice(self) -> tuple[Array, Array]:

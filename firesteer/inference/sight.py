@@ -36,6 +36,16 @@ class KnownTime:
         return self.observations.instruments
 
     @property
+    def baseline(self) -> Array:
+        """What the prior's mean adds to each reading."""
+        return self.observations.rows.baseline
+
+    @property
+    def complete(self) -> bool:
+        """Whether these are the very readings that the modes were made for."""
+        return self.observations.spectrum.directions is None
+
+    @property
     def whitened(self) -> Array:
         """One entry a reading."""
         return self.observations.data
@@ -100,6 +110,8 @@ class UnknownTime:
     instruments: Instruments
     window: tuple[float, float]
     signatures: Array
+    baseline: float = 0.0
+    complete: bool = False
 
     @classmethod
     def of(cls, model: ReducedModel, instruments: Instruments, window: tuple[float, float]) -> Self:
@@ -113,7 +125,7 @@ class UnknownTime:
 
     @cached_property
     def whitened(self) -> Array:
-        return self.instruments.whiten(0.0)
+        return self.instruments.whiten(self.baseline)
 
     @property
     def data(self) -> Array:

@@ -100,6 +100,18 @@ class Sources:
         """The posterior mean of the release."""
         return self.model.prior.mean + self.ensemble.mean(axis=0)
 
+    @property
+    def backgrounds(self) -> dict[str, float]:
+        """The background of each instrument, given these sources."""
+        sight = self.search.sight
+        return sight.instruments.levels(sight.baseline + misfit(self.search, self.solution).signals.sum(axis=0))
+
+    def goal(self, name: str) -> tuple[float, tuple[float, float]]:
+        """The median of one of the model's goals, and its 90 % interval."""
+        goal = self.model.goals[name]
+        values = goal.prior_mean + self.ensemble @ goal.dual
+        return float(np.median(values)), _interval(values)
+
     @cached_property
     def detection_limit(self) -> float:
         """The weakest source that would be detected where the sensors see well."""

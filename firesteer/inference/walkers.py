@@ -13,7 +13,7 @@ from firesteer.inference.puffs import PARAMETERS
 from firesteer.inference.search import Search, Solution
 
 _WALKERS = 48
-_SWEEPS = 120
+_SWEEPS = 90
 _KEPT_EVERY = 2
 
 

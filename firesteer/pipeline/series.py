@@ -12,11 +12,15 @@ from firesteer.adjoint.recording import Recording
 from firesteer.core.arrays import Array
 from firesteer.core.progress import task
 from firesteer.core.site import Wind
+from firesteer.io.winds import WindSeries
 from firesteer.models.domain import Domain
+from firesteer.models.model import Model
 from firesteer.pipeline.problem import SiteProblem
 from firesteer.pipeline.setting import Setting
 from firesteer.pipeline.wind import solve_wind
-from firesteer.pipeline.wind_classes import WindClasses
+from firesteer.pipeline.wind_classes import LEAST_SPEED, WindClasses
+from firesteer.reduced.dynamics import Dynamics
+from firesteer.reduced.model import ReducedModel
 from firesteer.reduction.export import Reduction, reduced_goal
 from firesteer.reduction.goals import functionals
 from firesteer.reduction.modes import solve_modes
@@ -28,10 +32,14 @@ from firesteer.reduction.terms import smoothed_terms
 class SeriesProblem(SiteProblem):
     """Each time of reading is a record of the series."""
 
+    @property
+    def _series(self) -> WindSeries:
+        assert self._setting.series is not None
+        return self._setting.series
+
     @cached_property
     def _classes(self) -> WindClasses:
-        assert self._setting.series is not None
-        return WindClasses.of(self._setting.series)
+        return WindClasses.of(self._series)
 
     def _clean_readings(self, parameter: Array) -> Array:
         return self._classes.shares @ np.array([recording.readings[0] for recording in self._recordings(parameter)])
@@ -54,13 +62,23 @@ class SeriesProblem(SiteProblem):
         modes = solve_modes(replace(projection, shapes=shapes), np.arange(len(sensors.times)), team)
         reduced = {name: reduced_goal(goal, 0 * prior.mean, prior, modes, self._layout) for name, goal in goals.items()}
         table = shares @ np.array(baseline)
-        return Reduction(self._layout, team, sensors, prior, modes, reduced, sensors.times, table, True, None)
+        return Reduction(self._layout, team, sensors, prior, modes, reduced, sensors.times, table, True, self._latest())
+
+    def _export(self, reduction: Reduction, tolerance: float, rank: int | None) -> ReducedModel | None:
+        model = super()._export(reduction, tolerance, rank)
+        return model and replace(model, dynamics=None, latest=model.dynamics)
+
+    def _latest(self) -> Dynamics | None:
+        speed = max(self._series.speeds[-1], LEAST_SPEED)
+        return linear_dynamics(self._model_at(speed, self._series.directions[-1]), self._algebra)
+
+    def _model_at(self, speed: float, direction: float) -> Model:
+        return self._model_in(solve_wind(self._setting.scenario, self._setting.site, speed, direction))
 
     def _recordings(self, parameter: Array) -> Iterator[Recording]:
-        setting = self._setting
         with task("Plumes of the wind series", len(self._classes.winds)) as advance:
             for speed, direction in self._classes.winds:
-                model = self._model_in(solve_wind(setting.scenario, setting.site, speed, direction))
+                model = self._model_at(speed, direction)
                 yield Recording(model, linear_dynamics(model, self._algebra), self._probes, np.zeros(1), parameter)
                 advance(1)
 

@@ -168,11 +168,13 @@ def _estimate(incident: Incident, truth: Array | None) -> Section:
         calibrated = number(estimate.scales.prior * model.prior.std, 2)
         words += f" Calibration set the prior's standard deviation to {calibrated}."
     if truth is not None and truth.any():
-        words += f" The estimate's relative L² error is {number(incident.error(truth), 2)}."
-    rows = []
+        words += f" The estimate's relative L² error is {number(site.mesh.relative_error(estimate.mean, truth), 2)}."
+    rows, sources = [], incident.sources if incident.sources and incident.sources.found else None
     for name in model.goals:
         goal = estimate.goal(name)
-        exact = [] if truth is None else [incident.true_goal(name, truth)]
-        rows.append([name, goal.mean, goal.std, span(*goal.interval()), *exact])
-    header = ["goal", "estimate", "standard deviation", "90 % interval", *["truth"] * (truth is not None)]
+        exact = [] if truth is None else [model.goal_value(name, truth)]
+        compact = [f"{number(median)} ({span(*ends)})" for median, ends in ([sources.goal(name)] if sources else [])]
+        rows.append([name, goal.mean, goal.std, span(*goal.interval()), *compact, *exact])
+    header = ["goal", "estimate", "standard deviation", "90 % interval"]
+    header += ["from the sources"] * (sources is not None) + ["truth"] * (truth is not None)
     return Section("The estimate of the release", [words], pictures, [Grid(header, rows)] if rows else [])

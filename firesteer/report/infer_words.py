@@ -11,6 +11,8 @@ from firesteer.inference.winds import WindChoice
 from firesteer.report.page import number
 
 _VAGUE_STRENGTH = 1.5
+_GROSS_MISFIT = 3.0
+_FAINT = 0.1
 
 
 def lead(incident: Incident, forecasting: bool, wind: WindChoice | None = None) -> list[str]:
@@ -24,9 +26,8 @@ def lead(incident: Incident, forecasting: bool, wind: WindChoice | None = None) 
         paragraphs = [_sources(incident, incident.sources)]
     if forecasting and incident.forecast is not None:
         paragraphs.append(risk(incident, incident.forecast))
-    goals = {name: incident.estimate.goal(name) for name in incident.model.goals}
-    if goals:
-        listed = "; ".join(f"{name} {number(goal.mean)} ± {number(goal.std, 2)}" for name, goal in goals.items())
+    if incident.model.goals:
+        listed = "; ".join(_goal(incident, name) for name in incident.model.goals)
         paragraphs.append(f"Goals, with one standard deviation: {listed}.")
     if wind is not None and (used := wind.model.wind) is not None:
         paragraphs[-1] += (
@@ -37,9 +38,16 @@ def lead(incident: Incident, forecasting: bool, wind: WindChoice | None = None) 
 
 
 def doubts(incident: Incident) -> list[str]:
-    """Warnings about sources that the sensors see too poorly to pin down."""
-    warnings = []
-    for index, source in enumerate(incident.sources.found if incident.sources else (), 1):
+    """Warnings about sources that the sensors see too poorly to pin down, or to be sure of."""
+    if (sources := incident.sources) is None:
+        return []
+    warnings, clearest = [], max((source.signal for source in sources.found), default=0.0)
+    for index, source in enumerate(sources.found, 1):
+        if source.signal < clearest * (1 if sources.fit.misfit > _GROSS_MISFIT else _FAINT):
+            warnings.append(
+                f"Source {index} may not be real: an error in the wind could leave as large a trace beside the "
+                "plume of the clearest source."
+            )
         low, high = (incident.units.factor * end for end in source.strength_interval)
         if high > _VAGUE_STRENGTH * low:
             warnings.append(
@@ -77,7 +85,8 @@ def limit(incident: Incident, forecast: Forecast) -> str:
 def risk(incident: Incident, forecast: Forecast) -> str:
     """The area at risk, and what reaches each goal."""
     likely, possible = (_area(incident.areas_at_risk[level].area) for level in (LIKELY, POSSIBLE))
-    when = f"By {moment(incident, forecast.until + incident.start)} the" if incident.timed else "The"
+    steady = "The" if incident.model.latest is None else "If the last wind of the series holds, the"
+    when = f"By {moment(incident, forecast.until + incident.start)} the" if incident.timed else steady
     chosen = " (no --limit was given)" if incident.limit is None else ""
     sentences = [
         f"{when} concentration probably passes {limit(incident, forecast)}{chosen} on {likely} of the site, "
@@ -85,6 +94,12 @@ def risk(incident: Incident, forecast: Forecast) -> str:
     ]
     sentences += [_arrival(incident, name, goal) for name, goal in forecast.goals.items()]
     return " ".join(sentences)
+
+
+def _goal(incident: Incident, name: str) -> str:
+    amount = incident.amount(name)
+    goal, unit = (incident.estimate.goal(name), "") if amount is None else (amount, f" {incident.units.name}")
+    return f"{name} {number(goal.mean)} ± {number(goal.std, 2)}{unit}"
 
 
 def _arrival(incident: Incident, name: str, goal: Exposure) -> str:

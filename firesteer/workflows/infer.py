@@ -51,9 +51,8 @@ def run_infer(
     model, background = choice.model, scenario.sensors.background
     warnings = [*model.warnings, *readings.warnings, *choice.warnings]
     readings = _without(readings, exclude)
-    asked = limit is not None or until is not None or len(times) > 0
-    if asked and model.dynamics is None:
-        raise InputError("--limit, --until and --at need a model with one wind, not a series of winds")
+    if (until is not None or len(times) > 0) and model.responses.steady:
+        raise InputError("a steady plume does not change with time; leave out --until and --at")
     if limit is not None and not 0 < limit < math.inf:
         raise InputError(f"--limit must be greater than zero, not {limit:g}")
 
@@ -87,12 +86,12 @@ def run_infer(
         sources=sources,
         units=units(model, settings.mixing_depth, settings.unit, settings.molar_mass),
         start=start,
-        epoch=prepared.epoch,
+        epoch=readings.epoch or prepared.epoch,
         limit=settings.limit if limit is None else limit,
         until=until,
         times=tuple(times),
     )
-    forecasting = forecast or asked or settings.limit is not None
+    forecasting = forecast or incident.limit is not None or until is not None or len(times) > 0
     warnings += [*(sources.warnings if sources else ()), *doubts(incident)]
     summary = summarise(incident, forecasting, truth)
     summary |= {"wind": choice.summary, "warnings": list(dict.fromkeys(warnings))}

@@ -21,17 +21,23 @@ FILES = (
 
 def summarise(incident: Incident, forecasting: bool, truth: Array | None = None) -> dict[str, Any]:
     """The numbers of ``infer --json``."""
-    estimate, model = incident.estimate, incident.model
+    estimate, model, quantity = incident.estimate, incident.model, incident.units.quantity
     goals = {}
     for name in model.goals:
         found = estimate.goal(name)
         goals[name] = {"mean": found.mean, "std": found.std, "interval": found.interval()}
+        if (amount := incident.amount(name)) is not None:
+            goals[name] |= {quantity: amount.mean, f"{quantity}_interval": amount.interval()}
+        if incident.sources is not None and incident.sources.found:
+            median, interval = incident.sources.goal(name)
+            goals[name]["from_sources"] = {"median": median, "interval": interval}
         if truth is not None:
-            goals[name]["truth"] = incident.true_goal(name, truth)
+            goals[name]["truth"] = model.goal_value(name, truth)
     place, value = incident.peak
     summary: dict[str, Any] = {
         "goals": goals,
         "peak": incident.site.position(place) | {"value": value},
+        "source_unit": incident.units.name,
         "readings": len(estimate.observations.readings),
         "fit": {
             "misfit": incident.fit.misfit,
@@ -42,9 +48,9 @@ def summarise(incident: Incident, forecasting: bool, truth: Array | None = None)
         },
     }
     if estimate.observations.instruments.estimated:
-        summary["backgrounds"] = estimate.backgrounds
+        summary["backgrounds"] = estimate.backgrounds | incident.release.backgrounds
     if truth is not None and truth.any():
-        summary["error"] = incident.error(truth)
+        summary["error"] = model.site.mesh.relative_error(estimate.mean, truth)
     if incident.sources is not None:
         summary |= _sources(incident, incident.sources)
     if forecasting and incident.forecast is not None:
@@ -103,7 +109,6 @@ def _sources(incident: Incident, sources: Sources) -> dict[str, Any]:
             }
             for source in sources.found
         ],
-        "source_unit": incident.units.name,
         "source_misfit": sources.fit.misfit,
         "detection_limit": factor * sources.detection_limit,
         "blind": {

@@ -55,3 +55,12 @@ def test_one_faulty_sensor_is_named(fault):
 
 def test_a_wrong_wind():
     assert "wind" in warned(noisy(case(turn=60), np.random.default_rng(4)), calibrate=True)
+
+
+@pytest.mark.parametrize(("turn", "fewest", "most"), [(0, 0, 0), (60, 8, 10)])
+def test_puffs_raise_an_alarm_if_the_wind_is_wrong(turn, fewest, most):
+    rng, alarms = np.random.default_rng(5), 0
+    for _ in range(10):
+        release = compact(case().model, (rng.uniform(15, 85), 20), radius=rng.uniform(12, 25))[0]
+        alarms += "wind" in warned(read(case(turn=turn), release, rng), calibrate=True)
+    assert fewest <= alarms <= most

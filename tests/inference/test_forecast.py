@@ -81,5 +81,5 @@ def test_bad_settings_are_refused():
     ]:
         with pytest.raises(InputError, match=words):
             forecast(found, limit, until)
-    with pytest.raises(InputError, match="series"):
+    with pytest.raises(InputError, match="linear model"):
         forecast(posterior(replace(case().model, dynamics=None), found.observations.readings), 1, 5)

@@ -69,6 +69,12 @@ def test_the_blind_area_is_where_a_source_goes_unseen():
         assert bool(find_sources(small.model, readings).found) != blind
 
 
+def test_missing_modes_do_not_make_far_places_look_seen():
+    readings = read(case(), compact(case().model, (88, 20), 5.0)[0], np.random.default_rng(4))
+    blind = find_sources(truncated(case().model, 60), readings.where(readings.sensors == 3)).blind
+    assert blind.contains(shapely.box(2, 62, 35, 98))
+
+
 @pytest.mark.parametrize(("kind", "peak"), [("instantaneous", 0.5), ("continuous", 0.1)])
 def test_an_unknown_time_of_release(kind, peak):
     model, rng = case(kind).model, np.random.default_rng(5)
