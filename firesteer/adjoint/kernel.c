@@ -2,6 +2,7 @@
  *
  * A block of vectors is stored row by row, so that one entry of a matrix meets a run of adjacent numbers and
  * the inner loops become vector instructions. Wide blocks are taken in panels that stay in the cache.
+ * Compile with -DREAL=double or -DREAL=float.
  */
 #include <stddef.h>
 #include <stdint.h>
@@ -17,20 +18,20 @@
 #endif
 
 #if defined(__AVX512F__)
-#define LANES 8
+#define REGISTER_BYTES 64
 #elif defined(__AVX__)
-#define LANES 4
+#define REGISTER_BYTES 32
 #else
-#define LANES 2
+#define REGISTER_BYTES 16
 #endif
 
-typedef double wide __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef REAL real;
 
 typedef struct {
     int64_t rows;
     const int64_t *starts;
     const int32_t *columns;
-    const double *values;
+    const real *values;
 } matrix;
 
 /* One step is new = (I - upper)^-1 diag(scale) (I - lower)^-1 (explicit old + drive), in the order of the factors.
@@ -38,9 +39,9 @@ typedef struct {
  * `upper` are stored last first, in the order of their use. `work` has room for 64 vectors. */
 typedef struct {
     matrix explicit, lower, upper;
-    const double *scale;
+    const real *scale;
     const int32_t *equations, *unknowns;
-    double *work;
+    real *work;
 } scheme;
 
 #define EACH(count) _Pragma("GCC unroll 16") for (int lane = 0; lane < count; lane++)
@@ -48,15 +49,15 @@ typedef struct {
 #define ADD_ROW(type, count, a, row, x, stride)                                                                       \
     for (int64_t entry = (a)->starts[row]; entry < (a)->starts[row + 1]; entry++) {                                   \
         const type *other = (const type *)((x) + (size_t)(a)->columns[entry] * (stride));                             \
-        const double value = (a)->values[entry];                                                                      \
+        const real value = (a)->values[entry];                                                                        \
         EACH(count) sum[lane] += value * other[lane];                                                                 \
     }
 
 #define ROW(type, block, row, stride) ((type *)((block) + (size_t)(row) * (stride)))
 
-/* The two routines for a panel of `width` vectors. */
-#define PANEL(width, type, count)                                                                                     \
-    static void multiply_##width(const matrix *a, size_t stride, const double *x, double *y, size_t at)               \
+/* The two routines for a panel of `width` vectors, whose rows are `count` registers of `type`. */
+#define ROUTINES(width, type, count)                                                                                  \
+    static void multiply_##width(const matrix *a, size_t stride, const real *x, real *y, size_t at)                   \
     {                                                                                                                 \
         for (int64_t row = 0; row < a->rows; row++) {                                                                 \
             type sum[count] = {0};                                                                                    \
@@ -64,11 +65,11 @@ typedef struct {
             EACH(count) ROW(type, y + at, row, stride)[lane] = sum[lane];                                             \
         }                                                                                                             \
     }                                                                                                                 \
-    static void advance_##width(const scheme *s, size_t stride, size_t steps, const double *start,                    \
-                                const double *drive, double *end, size_t at)                                          \
+    static void advance_##width(const scheme *s, size_t stride, size_t steps, const real *start,                      \
+                                const real *drive, real *end, size_t at)                                              \
     {                                                                                                                 \
         const int64_t rows = s->lower.rows;                                                                           \
-        double *old = s->work, *new = s->work + rows * width;                                                         \
+        real *old = s->work, *new = s->work + rows * width;                                                           \
         for (int64_t row = 0; start && row < rows; row++)                                                             \
             EACH(count) ROW(type, old, row, width)[lane] = ROW(type, start + at, s->unknowns[row], stride)[lane];     \
         for (size_t step = 1; step <= steps; step++) {                                                                \
@@ -86,16 +87,21 @@ typedef struct {
                 EACH(count) ROW(type, new, row, width)[lane] = sum[lane];                                             \
                 if (step == steps) EACH(count) ROW(type, end + at, s->unknowns[row], stride)[lane] = sum[lane];       \
             }                                                                                                         \
-            double *swap = old;                                                                                       \
+            real *swap = old;                                                                                         \
             old = new, new = swap;                                                                                    \
         }                                                                                                             \
     }
 
-PANEL(32, wide, 32 / LANES)
-PANEL(16, wide, 16 / LANES)
-PANEL(8, wide, 8 / LANES)
-PANEL(2, double, 2)
-PANEL(1, double, 1)
+#define BYTES(width) (width * sizeof(real) < REGISTER_BYTES ? width * sizeof(real) : REGISTER_BYTES)
+#define PANEL(width)                                                                                                  \
+    typedef real wide_##width __attribute__((vector_size(BYTES(width)), aligned(sizeof(real)), may_alias));           \
+    ROUTINES(width, wide_##width, (int)(width * sizeof(real) / BYTES(width)))
+
+PANEL(32)
+PANEL(16)
+PANEL(8)
+PANEL(4)
+ROUTINES(1, real, 1)
 
 #define IN_PANELS(name, ...)                                                                                          \
     size_t at = 0;                                                                                                    \
@@ -103,18 +109,18 @@ PANEL(1, double, 1)
     for (; at + 32 <= vectors; at += 32) name##_32(__VA_ARGS__, at);                                                  \
     for (; at + 16 <= vectors; at += 16) name##_16(__VA_ARGS__, at);                                                  \
     for (; at + 8 <= vectors; at += 8) name##_8(__VA_ARGS__, at);                                                     \
-    for (; at + 2 <= vectors; at += 2) name##_2(__VA_ARGS__, at);                                                     \
+    for (; at + 4 <= vectors; at += 4) name##_4(__VA_ARGS__, at);                                                     \
     for (; at < vectors; at++) name##_1(__VA_ARGS__, at);                                                             \
     RESTORE_SUBNORMALS
 
 /* y = a x */
-void multiply(const matrix *a, size_t vectors, const double *x, double *y)
+void multiply(const matrix *a, size_t vectors, const real *x, real *y)
 {
     IN_PANELS(multiply, a, vectors, x, y);
 }
 
 /* At least one step. `drive` may be NULL, and so may `start` if `explicit` has no entries: that is a plain solve. */
-void advance(const scheme *s, size_t vectors, size_t steps, const double *start, const double *drive, double *end)
+void advance(const scheme *s, size_t vectors, size_t steps, const real *start, const real *drive, real *end)
 {
     IN_PANELS(advance, s, vectors, steps, start, drive, end);
 }

@@ -1,8 +1,8 @@
 """Sparse algebra on one rank through a small compiled kernel that advances many vectors together."""
 
 import ctypes
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
 from importlib.resources import files
 from typing import Any
 
@@ -14,18 +14,21 @@ from scipy import sparse
 
 from firesteer.adjoint.petsc import PetscAlgebra, local_rows
 from firesteer.core.arrays import Array, Indices
-from firesteer.reduced.algebra import Operator, Steps, factorise
+from firesteer.reduced.algebra import Operator, Steps, factorise, precision
 
 PANEL = 32
 """The number of vectors at which the kernel is fastest."""
 
 # A time step's matrix is dominated by the mass, so the entries of its factors decay quickly away from the
-# diagonal. Those far below the rounding error of their row are left out.
-_NEGLIGIBLE = 1e-18
+# diagonal. Those below this share of the rounding error of their row are left out.
+_NEGLIGIBLE = 0.005
 
 
 class KernelAlgebra(PetscAlgebra):
-    """SuperLU's factors in a nested dissection order, applied by the kernel."""
+    """SuperLU's factors in a nested dissection order, applied by the kernel.
+
+    Time steps of a block in single precision are taken in single precision.
+    """
 
     def product(self, matrix: PETSc.Mat) -> Operator:
         rows = local_rows(matrix)
@@ -33,7 +36,7 @@ class KernelAlgebra(PetscAlgebra):
 
     def inverse(self, matrix: PETSc.Mat) -> Operator:
         forward, backward = self.steps(matrix, None)
-        return Operator(lambda block: forward(block, block, 1), lambda block: backward(block, block, 1))
+        return Operator(partial(_solve, forward), partial(_solve, backward))
 
     def steps(self, implicit: PETSc.Mat, explicit: PETSc.Mat | None) -> tuple[Steps, Steps]:
         method = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
@@ -53,9 +56,9 @@ class KernelAlgebra(PetscAlgebra):
 class _Matrix(ctypes.Structure):
     _fields_ = (("rows", ctypes.c_int64), *((name, ctypes.c_void_p) for name in ("starts", "columns", "values")))
 
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: Any, real: type = np.float64) -> None:
         rows = sparse.csr_array(matrix)
-        self.arrays = rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data.astype(float)
+        self.arrays = rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data.astype(real)
         super().__init__(rows.shape[0], *(array.ctypes.data for array in self.arrays))
 
 
@@ -79,9 +82,9 @@ class _Product:
         return _Matrix(self.matrix)
 
     def __call__(self, block: Array) -> Array:
-        rows, columns = self.matrix.shape
-        given, result = _checked(block, (columns, block.shape[1])), _aligned(rows, block.shape[1])
-        _library().multiply(ctypes.byref(self._packed), ctypes.c_size_t(block.shape[1]), *_pointers(given, result))
+        (rows, columns), vectors = self.matrix.shape, block.shape[1]
+        given, result = _checked(block, (columns, vectors), np.float64), _aligned(rows, vectors, np.float64)
+        _library(np.float64).multiply(ctypes.byref(self._packed), ctypes.c_size_t(vectors), *_pointers(given, result))
         return result
 
 
@@ -93,39 +96,46 @@ class _Steps:
     scale: Array
     equations: Indices
     unknowns: Indices
-
-    @cached_property
-    def _packed(self) -> _Scheme:
-        explicit = sparse.csr_array(self.explicit)[self.equations][:, self.unknowns]
-        matrices = [_Matrix(part) for part in (explicit, self.lower, sparse.csr_array(self.upper)[::-1])]
-        orders = [self.equations.astype(np.int32), self.unknowns.astype(np.int32)]
-        return _Scheme(matrices, [self.scale, *orders, _aligned(len(self.scale), 2 * PANEL)])
+    packed: dict[type, _Scheme] = field(default_factory=dict)
 
     def __call__(self, state: Array, drive: Array | None, count: int) -> Array:
         if count == 0:
             return state
-        shape = len(self.scale), state.shape[1]
-        start = _checked(state, shape) if self.explicit.nnz else None
-        blocks = start, None if drive is None else _checked(drive, shape), (end := _aligned(*shape))
+        shape, real = (len(self.scale), state.shape[1]), precision(state)
+        if real not in self.packed:
+            self.packed[real] = self._pack(real)
+        start = _checked(state, shape, real) if self.explicit.nnz else None
+        blocks = start, None if drive is None else _checked(drive, shape, real), (end := _aligned(*shape, real))
         sizes = ctypes.c_size_t(shape[1]), ctypes.c_size_t(count)
-        _library().advance(ctypes.byref(self._packed), *sizes, *_pointers(*blocks))
+        _library(real).advance(ctypes.byref(self.packed[real]), *sizes, *_pointers(*blocks))
         return end
 
+    def _pack(self, real: type) -> _Scheme:
+        explicit = sparse.csr_array(self.explicit)[self.equations][:, self.unknowns]
+        parts = explicit, _pruned(self.lower, real), _pruned(self.upper, real)[::-1]
+        arrays = [self.scale.astype(real), self.equations.astype(np.int32), self.unknowns.astype(np.int32)]
+        return _Scheme([_Matrix(part, real) for part in parts], [*arrays, _aligned(len(self.scale), 2 * PANEL, real)])
 
-def _checked(block: Array, shape: tuple[int, int]) -> Array:
+
+def _solve(steps: Steps, block: Array) -> Array:
+    block = np.asarray(block, float)
+    return steps(block, block, 1)
+
+
+def _checked(block: Array, shape: tuple[int, int], real: type) -> Array:
     if block.shape != shape:
         raise ValueError(f"expected a block of shape {shape}, not {block.shape}")
-    return np.ascontiguousarray(block, float)
+    return np.ascontiguousarray(block, real)
 
 
 def _pointers(*blocks: Array | None) -> list[ctypes.c_void_p]:
     return [ctypes.c_void_p(None if block is None else block.ctypes.data) for block in blocks]
 
 
-def _aligned(rows: int, columns: int) -> Array:
+def _aligned(rows: int, columns: int, real: type) -> Array:
     """An empty array that starts on a cache line."""
-    room = np.empty(rows * columns + 8)
-    skip = -room.ctypes.data % 64 // 8
+    room: Array = np.empty(rows * columns + 16, real)
+    skip = -room.ctypes.data % 64 // room.itemsize
     return room[skip : skip + rows * columns].reshape(rows, columns)
 
 
@@ -133,13 +143,19 @@ def _off_diagonal(unit_triangle: Any) -> sparse.csr_array:
     """``I − unit_triangle``."""
     rest = sparse.csr_array(-unit_triangle)
     rest.setdiag(0)
-    rest.data[np.abs(rest.data) < _NEGLIGIBLE] = 0
-    rest.eliminate_zeros()
-    return rest
+    return _pruned(rest, np.float64)
+
+
+def _pruned(triangle: Any, real: type) -> sparse.csr_array:
+    kept = sparse.csr_array(triangle, copy=True)
+    kept.data[np.abs(kept.data) < _NEGLIGIBLE * np.finfo(real).eps] = 0
+    kept.eliminate_zeros()
+    return kept
 
 
 @cache
-def _library() -> ctypes.CDLL:
+def _library(real: type) -> ctypes.CDLL:
     source = files(__package__).joinpath("kernel.c").read_text()
     # The compiler would turn the loop over a row's entries into gathers, which are slow on many processors.
-    return compilation.load(source, "c", cppargs=("-fno-tree-loop-vectorize",), comm=MPI.COMM_SELF)
+    flags = f"-DREAL={'float' if real is np.float32 else 'double'}", "-fno-tree-vectorize"
+    return compilation.load(source, "c", cppargs=flags, comm=MPI.COMM_SELF)

@@ -31,9 +31,7 @@ def linear_dynamics(model: Model, algebra: Algebra) -> Dynamics | None:
         expand_derivatives(fd.derivative(form, unknown)) if present else None
         for unknown, present in zip(unknowns, used, strict=True)
     ]
-    if any(
-        slope is not None and (slope.empty() or set(unknowns) & set(slope.coefficients())) for slope in slopes
-    ):
+    if any(slope is not None and (slope.empty() or set(unknowns) & set(slope.coefficients())) for slope in slopes):
         return None
     matrices = [None if slope is None else fd.assemble(slope, mat_type="aij").petscmat for slope in slopes]
     constant = entries(fd.assemble(form))
@@ -49,11 +47,12 @@ def linear_dynamics(model: Model, algebra: Algebra) -> Dynamics | None:
         None if matrix is None else _scale_rows(matrix, sign * keep)
         for matrix, sign in zip(matrices, (1, -1, -1), strict=True)
     )
-    assert implicit is not None
-    diagonal = implicit.getDiagonal()
-    diagonal.array[keep == 0] = 1.0
+    assert implicit is not None and matrices[0] is not None
+    # A condition's row keeps the size of the others, or the factorisation would pivot and lose accuracy.
+    diagonal = matrices[0].getDiagonal()
+    diagonal.array[(keep == 0) & (diagonal.array_r == 0)] = 1.0
     implicit.setDiagonal(diagonal)
-    forcing = entries(boundary_values) - keep * constant
+    forcing = diagonal.array_r * entries(boundary_values) - keep * constant
     return Dynamics(
         implicit,
         explicit,

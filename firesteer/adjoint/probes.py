@@ -1,6 +1,7 @@
 """Linear measurements of a state: values at points, and integrals."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import firedrake as fd
@@ -55,4 +56,12 @@ class Probes:
 
     def read(self, states: Array) -> Array:
         """The probes' values ``(probes, …)``, on every rank."""
-        return self.comm.allreduce(self.measures.T @ states)
+        entries, rows = self._support
+        values = rows @ states[entries]
+        return self.comm.allreduce(values) if self.comm.size > 1 else values
+
+    @cached_property
+    def _support(self) -> tuple[Indices, sparse.csr_array]:
+        """The entries that any probe reads, and each probe's weights for them."""
+        entries = np.flatnonzero(np.diff(self.measures.indptr))
+        return entries, sparse.csr_array(self.measures[entries].T)

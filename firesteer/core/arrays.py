@@ -1,4 +1,4 @@
-"""Names for the array types in signatures."""
+"""Names for the array types in signatures, and a quick transpose."""
 
 from typing import Any, TypeAlias
 
@@ -15,3 +15,11 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 Box: TypeAlias = tuple[float, float, float, float]
 """``(x0, y0, x1, y1)`` in metres."""
+
+_STRIP = 256
+
+
+def transpose(block: Array, out: Array) -> None:
+    """``out[:] = block.T`` for a tall ``block``, in strips that stay in the cache."""
+    for start in range(0, len(block), _STRIP):
+        out[:, start : start + _STRIP] = block[start : start + _STRIP].T

@@ -51,6 +51,11 @@ def _repeat(solve: Action, carry: Action, state: Array, drive: Array | None, cou
     return state
 
 
+def precision(block: Array) -> type:
+    """Single for a block in single precision, and double for any other."""
+    return np.float32 if block.dtype == np.float32 else np.float64
+
+
 class ScipyAlgebra(Algebra):
     """The plain path, which needs no compiler."""
 

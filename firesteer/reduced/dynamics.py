@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from firesteer.core.arrays import Array
 from firesteer.core.errors import InputError
-from firesteer.reduced.algebra import Algebra, Operator, ScipyAlgebra, Steps
+from firesteer.reduced.algebra import Algebra, Operator, ScipyAlgebra, Steps, precision
 
 _ON_STEP = 1e-7
 
@@ -54,9 +54,11 @@ class Dynamics:
     def states(self, parameters: Array, times: ArrayLike, *, affine: bool = True) -> Iterator[Array]:
         """Yield the state at each of the increasing ``times`` (s), for parameters ``(n,)`` or ``(n, k)``.
 
-        With ``affine=False``, ``c`` and ``initial`` count as zero, which gives the tangent.
+        With ``affine=False``, ``c`` and ``initial`` count as zero, which gives the tangent. That may be computed in
+        single precision if the parameters are.
         """
-        for state in self._sample(partial(self._march, _columns(parameters), affine), times):
+        real = np.float64 if affine else precision(parameters)
+        for state in self._sample(partial(self._march, _columns(parameters, real), affine), times):
             yield state[:, 0] if parameters.ndim == 1 else state
 
     def sensitivities(self, measures: Array, times: ArrayLike) -> Iterator[Array]:
@@ -109,7 +111,7 @@ class Dynamics:
     def _march(self, parameters: Array, affine: bool, steps: list[int]) -> Iterator[Array]:
         state = parameters
         if self.initial is not None:
-            state = np.repeat(affine * self.initial[:, None], parameters.shape[1], axis=1)
+            state = np.repeat(affine * self.initial[:, None].astype(parameters.dtype), parameters.shape[1], axis=1)
         drive = None if self.source is None else self._source.apply(parameters)
         if affine and self.forcing is not None:
             drive = self.forcing[:, None] + (np.zeros(state.shape) if drive is None else drive)
@@ -146,5 +148,5 @@ class Dynamics:
                 yield reduce(np.add, parts)
 
 
-def _columns(vectors: Array) -> Array:
-    return np.asarray(vectors, float).reshape(len(vectors), -1)
+def _columns(vectors: Array, real: type = np.float64) -> Array:
+    return np.asarray(vectors, real).reshape(len(vectors), -1)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firesteer.core.arrays import Array, Indices
+from firesteer.core.arrays import Array, Indices, transpose
 from firesteer.core.progress import task
 from firesteer.reduction.eigen import eigenpairs
 from firesteer.reduction.projection import Projection
 from firesteer.reduction.team import Team
 
-_STRIP = 256
+_STRIP = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +43,12 @@ def solve_modes(projection: Projection, sampled: Indices, team: Team) -> Modes:
         hessian = team.over_members(hessian)
         values, vectors = team.agreed(eigenpairs(hessian, np.diag(basis.norms)) if team.leads else None)
 
-        fields, duals = [], []
+        fields, duals = (np.empty((len(basis), len(basis.prior.mean)), np.float32) for _ in range(2))
         for strip in team.panels(len(basis), _STRIP):
             smooth = basis.smooth(vectors[:, strip])
-            fields.append(basis.fields(smooth).T.astype(np.float32))
-            duals.append(basis.duals(smooth).T.astype(np.float32))
-        turned = [loadings[strip] @ vectors for strip in team.panels(len(loadings), 8 * _STRIP)]
-    size = len(basis.prior.mean)
-    spread = team.joined(fields, size, np.float32), team.joined(duals, size, np.float32)
-    return Modes(values, *spread, shapes, team.joined(turned, len(basis)), projection.floor)
+            transpose(basis.fields(smooth), fields[strip])
+            transpose(basis.duals(smooth), duals[strip])
+        turned = np.empty_like(loadings)
+        for strip in team.panels(len(loadings), len(loadings)):
+            np.matmul(loadings[strip], vectors, out=turned[strip])
+    return Modes(values, *map(team.completed, (fields, duals)), shapes, team.completed(turned), projection.floor)

@@ -137,31 +137,44 @@ def _by_sketch(
         total += size
     del rows
 
-    table = _sweep_forward(recording, basis, team)
-    scale = np.sqrt(basis.norms)
-    mine = []
-    for sensor in team.share(len(noise)):
-        history = table[:, :, sensor].T / noise[sensor]
-        terms = compress(history, history @ history.T, reserve(tolerance))
-        mine.append((terms.shapes, terms.rows * scale))
-    shapes = [shape for part in team.members.allgather([shape for shape, _ in mine]) for shape in part]
-    return Projection(basis, shapes, team.joined([rows for _, rows in mine], len(basis)), tolerance)
+    table = _sweep_forward(recording, noise, basis, reserve(tolerance).below(largest), team)
+    shapes, loadings, scale = [], [], np.sqrt(basis.norms)
+    for strip in team.panels(len(noise), PANEL):
+        for history in table[:, strip].transpose(1, 2, 0).astype(float):
+            terms = compress(history, history @ history.T, reserve(tolerance))
+            shapes.append(terms.shapes)
+            loadings.append(terms.rows * scale)
+    shapes = [shape for part in team.members.allgather(shapes) for shape in part]
+    return Projection(basis, shapes, team.joined(loadings, len(basis)), tolerance)
 
 
-def _sweep_forward(recording: Recording, basis: Basis, team: Team) -> Array:
-    """The readings ``(basis, times, sensors)`` of the normalised basis vectors."""
-    shape = len(recording.times), len(recording.probes)
+def _sweep_forward(recording: Recording, noise: Array, basis: Basis, negligible: float, team: Team) -> Array:
+    """The readings over the noise, ``(basis, sensors, times)``, of the normalised basis vectors.
+
+    The first panel is swept in both precisions. If the square of single precision's error is ``negligible`` there,
+    the rest take that, which is three times quicker.
+    """
+    shape = len(basis), len(noise), len(recording.times)
     limits.check_memory(
-        3 * 4 * len(basis) * math.prod(shape),
-        f"reading {len(basis):,} modes at {shape[1]:,} candidates and {shape[0]:,} times",
+        3 * 4 * math.prod(shape),
+        "reading {:,} modes at {:,} candidates and {:,} times".format(*shape),
         "raise [sensors] spacing, lower [sensors] rate or raise [reduction] tolerance",
     )
-    unit, blocks = np.diag(basis.norms**-0.5), []
+
+    def sweep(fields: Array, real: type) -> Array:
+        return (recording.tangent(np.ascontiguousarray(fields, real)) / noise[:, None]).T
+
+    unit, table = np.diag(basis.norms**-0.5), np.empty(shape, np.float32)
+    real: type = np.float64
+    if recording.loop is not None and len(basis) > 4 * PANEL:
+        trial = basis.fields(basis.smooth(unit[:, :PANEL]))
+        if np.sum((sweep(trial, np.float32) - sweep(trial, np.float64)) ** 2) < negligible:
+            real = np.float32
     with task("Tangent sweeps", len(team.share(len(basis)))) as advance:
         for strip in team.panels(len(basis), 8 * PANEL):
             fields = basis.fields(basis.smooth(unit[:, strip]))
             for first in range(0, fields.shape[1], PANEL):
-                readings = recording.tangent(np.ascontiguousarray(fields[:, first : first + PANEL]))
-                blocks.append(readings.reshape(math.prod(shape), -1).T.astype(np.float32))
-                advance(readings.shape[2])
-    return team.joined(blocks, math.prod(shape), np.float32).reshape(-1, *shape)
+                readings = sweep(fields[:, first : first + PANEL], real)
+                table[strip][first : first + PANEL] = readings
+                advance(len(readings))
+    return team.completed(table)

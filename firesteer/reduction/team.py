@@ -1,6 +1,8 @@
 """The ranks that share one job: the parts of a partitioned mesh, times the members of an ensemble."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -38,20 +40,23 @@ class Team:
         """The sum over the members, in place."""
         return _summed(self.members, partial)
 
-    def joined(self, mine: list[Array], width: int, dtype: Any = float) -> Array:
+    def completed(self, rows: Array, starts: Sequence[int] | None = None) -> Array:
+        """``rows``, of which each member has filled its share or those from its entry in ``starts``, in place."""
+        size = self.members.size
+        edges = [len(rows) * member // size for member in range(size + 1)] if starts is None else starts
+        for member in range(size if size > 1 else 0):
+            self.members.Bcast(rows[edges[member] : edges[member + 1]], root=member)
+        return rows
+
+    def joined(self, mine: list[Array], width: int) -> Array:
         """All members' blocks of rows, one below the other. ``mine`` is emptied as it is copied."""
-        counts = self.members.allgather(sum(len(block) for block in mine))
-        starts = np.cumsum([0, *counts])
-        rows = np.empty((starts[-1], width), dtype)
-        end = starts[self.members.rank + 1]
+        starts = [0, *accumulate(self.members.allgather(sum(len(block) for block in mine)))]
+        rows, end = np.empty((starts[-1], width)), starts[self.members.rank + 1]
         while mine:
             block = mine.pop()
             rows[end - len(block) : end] = block
             end -= len(block)
-        if self.members.size > 1:
-            for member in range(self.members.size):
-                self.members.Bcast(rows[starts[member] : starts[member + 1]], root=member)
-        return rows
+        return self.completed(rows, starts)
 
     def agreed(self, value: Any) -> Any:
         """The leader's ``value`` on every rank, so that rounding cannot send ranks different ways."""

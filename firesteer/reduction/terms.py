@@ -7,14 +7,12 @@ from itertools import chain
 import numpy as np
 import scipy.linalg
 
-from firesteer.core.arrays import Array
+from firesteer.core.arrays import Array, transpose
 from firesteer.reduced.prior import Prior
 from firesteer.reduction.team import Team
 
 _BUFFER_BYTES = 3e8
 _MOST_AT_ONCE = 96
-# So many rows of a block stay in the cache while it is transposed.
-_STRIP = 256
 # A Gram matrix cannot resolve less than this share of its largest eigenvalue.
 _RESOLUTION = 1e-13
 
@@ -81,11 +79,9 @@ def _buffered(blocks: Iterator[Array], count: int, scale: Array, team: Team) -> 
     fits = team.space.bcast(int(_BUFFER_BYTES // first.nbytes))
     length = min(count, _MOST_AT_ONCE, max(fits, 4))
     buffer = np.empty((first.shape[1], length, len(first)))
-    strips = [slice(start, start + _STRIP) for start in range(0, len(first), _STRIP)]
     filled = 0
     for done, block in enumerate(chain([first], blocks), 1):
-        for strip in strips:
-            np.multiply(block[strip].T, scale[strip], out=buffer[:, filled, strip])
+        transpose(np.multiply(block, scale[:, None], out=block), buffer[:, filled])
         filled += 1
         if filled == length or done == count:
             yield buffer[:, :filled]

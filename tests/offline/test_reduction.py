@@ -9,6 +9,7 @@ from toy import dense_matrices
 
 import firesteer as fs
 from firesteer.adjoint.kernel import KernelAlgebra
+from firesteer.adjoint.recording import Recording
 from firesteer.reduction import projection, terms, variance
 
 TIMES = np.arange(2, 17) / 2
@@ -161,3 +162,16 @@ def test_prior_samples_have_the_priors_covariance(case):
 
     root = reduced.prior.deviations(len(precision), Identity())
     assert root @ root.T @ precision == pytest.approx(np.eye(len(precision)), abs=1e-3)
+
+
+@pytest.mark.parametrize(("noise", "precisions"), [(0.05, {np.float32}), (1e-7, {np.float64})])
+def test_tangent_sweeps_take_single_precision_only_where_it_is_enough(monkeypatch, noise, precisions):
+    ticks = np.linspace(2, 98, 16)
+    problem = plume([(x, y) for x in ticks for y in ticks if max(abs(x - 50), abs(y - 50)) > 10], [1.0, 4.0], cells=20)
+    problem.sensors = fs.Sensors.at(problem.sensors.points, problem.sensors.times, noise)
+    used, tangent = [], Recording.tangent
+    monkeypatch.setattr(projection, "_most_single_sweeps", lambda _: 0)
+    monkeypatch.setattr(Recording, "tangent", lambda self, block: used.append(block.dtype.type) or tangent(self, block))
+    reduced = problem.reduce()
+    assert set(used[2:]) == precisions
+    assert reduced.eigenvalues[:50] == pytest.approx(dense(reduced)[2][:50], rel=1e-3)
