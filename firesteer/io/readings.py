@@ -165,7 +165,7 @@ def _usable(sheet: Sheet, readings: Readings, rows: Indices, model: ReducedModel
 
     leave_out(np.isnan(readings.values) | np.isin(readings.values, _NO_DATA), "no value")
     leave_out(np.isnan(readings.times), "no time")
-    leave_out(np.isnan(readings.points).any(axis=1), "no sensor or position")
+    leave_out(np.asarray(np.isnan(readings.points).any(axis=1)), "no sensor or position")
     moving = np.flatnonzero(usable & (readings.sensors < 0))
     outside = moving[model.site.mesh.locate(readings.points[moving])[0] < 0]
     if len(outside):

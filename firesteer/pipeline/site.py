@@ -67,9 +67,9 @@ def _build(table: SiteTable, admit: Admit | None) -> BuiltSite:
     for disc in table.refine:
         x, y = to_metres(disc.centre, frame, "[site] refine")[:2].tolist()
         refine.append(Refinement((x, y), disc.cell_size, disc.radius))
-    settings = {field.name: getattr(table, field.name) for field in fields(SiteSettings)}
+    settings = SiteSettings(**{field.name: getattr(table, field.name) for field in fields(SiteSettings)})
     with task("Meshing"):
-        return mesh_site(footprints, SiteSettings(**settings | {"origin": frame, "refine": tuple(refine)}), admit)
+        return mesh_site(footprints, replace(settings, origin=frame, refine=tuple(refine)), admit)
 
 
 def _ready(table: SiteTable, site: Site) -> BuiltSite:

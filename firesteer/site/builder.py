@@ -1,7 +1,7 @@
 """From footprints to a meshed site."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -13,7 +13,7 @@ from firesteer.core.limits import MAX_VERTICES, check_limit, check_memory
 from firesteer.core.mesh import Mesh
 from firesteer.core.site import Obstacle, Site
 from firesteer.site.blocks import merge_blocks
-from firesteer.site.footprints import DEFECTS, Footprint, Footprints, Skipped, count_reasons
+from firesteer.site.footprints import DEFECTS, Footprints, Skipped, count_reasons
 from firesteer.site.heights import building_heights, mean_heights
 from firesteer.site.layers import Layering, extrude, roof_levels
 from firesteer.site.layout import SiteSettings
@@ -50,7 +50,7 @@ def mesh_site(footprints: Footprints | None, settings: SiteSettings, admit: Admi
     _check_size(sizing, settings, (), admit)
     blocks = _blocks(footprints, sizing, settings)
     _check_size(sizing, settings, blocks, admit)
-    footprints = _keeping(footprints, _covered(footprints.outlines, blocks), TOO_SMALL)
+    footprints = footprints.keeping(_covered(footprints.outlines, blocks), TOO_SMALL)
     warnings = _losses(footprints, blocks)
     if settings.dimensions == 2:
         mesh, obstacles = triangulate(blocks, sizing), [Obstacle(block) for block in blocks]
@@ -67,17 +67,6 @@ def mesh_site(footprints: Footprints | None, settings: SiteSettings, admit: Admi
     return BuiltSite(site, len(footprints.buildings), footprints.skipped, tuple(warnings))
 
 
-def _keeping(footprints: Footprints, keep: Sequence[bool], reason: str) -> Footprints:
-    kept: list[Footprint] = []
-    skipped = list(footprints.skipped)
-    for building, wanted in zip(footprints.buildings, keep, strict=True):
-        if wanted:
-            kept.append(building)
-        else:
-            skipped.append(Skipped(building.name, reason))
-    return replace(footprints, buildings=tuple(kept), skipped=tuple(skipped))
-
-
 def _within(footprints: Footprints, sizing: Sizing) -> Footprints:
     """The buildings that reach into the bounds."""
     box = shapely.box(*sizing.bounds)
@@ -87,7 +76,7 @@ def _within(footprints: Footprints, sizing: Sizing) -> Footprints:
         raise InputError(
             f"{footprints.source}: no building lies within [site] bounds; they cover [{covered}] m from the origin"
         )
-    return _keeping(footprints, inside, OUTSIDE)
+    return footprints.keeping(inside, OUTSIDE)
 
 
 def _blocks(footprints: Footprints, sizing: Sizing, settings: SiteSettings) -> list[shapely.Polygon]:

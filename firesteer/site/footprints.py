@@ -17,7 +17,8 @@ LINE = "an outline that is not closed"
 INCOMPLETE = "nodes or ways missing from the file"
 FLAT = "an outline that encloses no area"
 UNPLACED = "no usable coordinates"
-DEFECTS = (POINT, LINE, INCOMPLETE, FLAT, UNPLACED)
+FAR = "hundreds of kilometres from the origin"
+DEFECTS = (POINT, LINE, INCOMPLETE, FLAT, UNPLACED, FAR)
 """The reasons for skipping a building that may well stand in the wind."""
 
 # The projection's scale is wrong by a thousandth at this distance (m) from the origin.
@@ -59,29 +60,39 @@ class Footprints:
         return [building.outline for building in self.buildings]
 
     def middle(self) -> LocalFrame:
-        """The frame whose origin is the middle of the buildings, which may straddle the 180th meridian."""
+        """The frame at the middle of the buildings, which may straddle the 180th meridian. Strays do not count."""
         lon, lat = shapely.get_coordinates(self.outlines).T
         lon = (lon - lon[0] + 180) % 360 - 180 + lon[0]
-        east = ((lon.min() + lon.max()) / 2 + 180) % 360 - 180
-        return LocalFrame(round(float(lat.min() + lat.max()) / 2, 5), round(float(east), 5))
+        central = np.hypot(lon - np.median(lon), lat - np.median(lat)).argmin()
+        near = np.hypot(lon - lon[central], lat - lat[central]) < 2
+        east = ((lon[near].min() + lon[near].max()) / 2 + 180) % 360 - 180
+        return LocalFrame(round(float(lat[near].min() + lat[near].max()) / 2, 5), round(float(east), 5))
+
+    def keeping(self, wanted: Iterable[bool], reason: str) -> Self:
+        """The ``wanted`` buildings, with the others skipped for ``reason``."""
+        pairs = list(zip(self.buildings, wanted, strict=True))
+        others = tuple(Skipped(building.name, reason) for building, keep in pairs if not keep)
+        kept = tuple(building for building, keep in pairs if keep)
+        return replace(self, buildings=kept, skipped=self.skipped + others)
 
     def in_metres(self, frame: LocalFrame) -> Self:
-        """The same footprints in ``frame``."""
-        middle = self.middle()
-        if not np.linalg.norm(frame.to_metres(middle.lat, middle.lon)) < _REACH:
-            raise InputError(
-                f"{self.source}: its buildings lie round lat {middle.lat}, lon {middle.lon}, far from [site] "
-                f"origin (lat {frame.lat}, lon {frame.lon}); check the signs, and that the two are not swapped"
-            )
+        """The same footprints in ``frame``, less those that are too far away for it."""
 
         def project(features: tuple[Footprint, ...]) -> tuple[Footprint, ...]:
             outlines = np.array([feature.outline for feature in features], object)
             moved = shapely.transform(outlines, lambda xy: frame.to_metres(xy[:, 1], xy[:, 0]))
-            if not np.isfinite(shapely.get_coordinates(moved)).all():
-                raise InputError(f"{self.source}: its buildings are spread over the globe; cut out one site")
+            moved[~(np.abs(shapely.bounds(moved)) < _REACH).all(axis=1)] = shapely.Polygon()
             return tuple(replace(old, outline=area_of(new)) for old, new in zip(features, moved, strict=True))
 
-        return replace(self, buildings=project(self.buildings), parts=project(self.parts), geographic=False)
+        local = replace(self, buildings=project(self.buildings), parts=project(self.parts), geographic=False)
+        near = ~shapely.is_empty(local.outlines)
+        if not near.any():
+            middle = self.middle()
+            raise InputError(
+                f"{self.source}: its buildings lie round lat {middle.lat}, lon {middle.lon}, far from [site] "
+                f"origin (lat {frame.lat}, lon {frame.lon}); check the signs, and that the two are not swapped"
+            )
+        return local.keeping(near, FAR)
 
 
 def build_footprints(source: str, features: Iterable[Footprint | Skipped], geographic: bool = True) -> Footprints:

@@ -49,9 +49,9 @@ def _text(path: Path, head: bytes) -> Iterator[str]:
     opener: Any = gzip.open if head.startswith(b"\x1f\x8b") else bz2.open if head.startswith(b"BZh") else open
     with opener(path, "rb") as file:
         piece = file.read(2**16)
-        decoder = codecs.getincrementaldecoder(json.detect_encoding(piece))("replace")
-        if declared := re.match(rb"<\?xml[^>]*encoding=.(iso-8859-[1-9]|windows-125[0-8])\b", piece, re.IGNORECASE):
-            decoder = codecs.getincrementaldecoder(declared[1].decode())("replace")
+        declared = re.match(rb"<\?xml[^>]*encoding=.(iso-8859-[1-9]|windows-125[0-8])\b", piece, re.IGNORECASE)
+        encoding = declared[1].decode() if declared else json.detect_encoding(piece)
+        decoder = codecs.getincrementaldecoder(encoding)("replace")
         while piece:
             check_limit(file.tell(), MAX_FILE_BYTES, f"unpacked bytes in {path}", _CUT)
             yield decoder.decode(piece)

@@ -71,7 +71,11 @@ def read_mesh(path: Path) -> Mesh:
 def _read(path: Path) -> Any:
     import meshio
 
-    readers = {".vtu": meshio.vtu.read, ".vtk": meshio.vtk.read, ".msh": meshio.gmsh.read}
+    from firesteer.site.vtu import read_vtu
+
+    if path.suffix.lower() == ".vtu":
+        return read_vtu(path)
+    readers = {".vtk": meshio.vtk.read, ".msh": meshio.gmsh.read}
     if path.suffix.lower() not in readers:
         raise InputError(f"{path}: a mesh must be a VTU (.vtu) or Gmsh (.msh) file; a map goes under `buildings`")
     try:

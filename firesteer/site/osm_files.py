@@ -34,7 +34,7 @@ def footprints_from_pbf(path: Path) -> Footprints:
     import osmium
 
     def scan(kinds: Any, only: Any = None) -> Iterator[Any]:
-        reader = osmium.FileProcessor(osmium.io.File(str(path), "pbf"), kinds)
+        reader: Any = osmium.FileProcessor(osmium.io.File(str(path), "pbf"), kinds)
         return (item for item in (reader.with_filter(only) if only else reader) if item.visible)
 
     def having(ids: set[int]) -> Any:

@@ -44,24 +44,26 @@ def examples(site: Site, wind: Wind, cell: float) -> dict[str, Any]:
 def _journey(site: Site, wind: Wind, radius: float, seconds: float) -> tuple[Array, Array]:
     """Where air starts, with room for ``radius`` if there is any, and is after ``seconds``, in whole metres.
 
-    Among the roomy places whose air gets far, it is the one whose way lies nearest to the middle of the site.
+    A start scores for its room, for air that gets far but stays on the site, and for a way near the middle.
     """
     area = shapely.box(*site.bounds)
-    x, y = (np.linspace(low, high, 62)[1:-1].round() for low, high in (site.bounds[::2], site.bounds[1::2]))
+    x, y = (np.linspace(low, high, 42)[1:-1].round() for low, high in (site.bounds[::2], site.bounds[1::2]))
     starts = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-    ends = _drift(site, wind, starts, seconds)
     closed = shapely.STRtree([area.exterior, *(shapely.Polygon(block.outline.exterior) for block in site.obstacles)])
     room = np.minimum(closed.query_nearest(shapely.points(starts), return_distance=True, all_matches=False)[1], radius)
     if room.max() < 2:
         raise InputError("the buildings leave no open ground for a release; is this a map of buildings?")
+    roomy = room >= max(2, room.max() / 3)
+    starts, room = starts[roomy], room[roomy]
+    ends = _drift(site, wind, starts, seconds)
     inside = shapely.contains_xy(area, ends)
     far = np.minimum(np.linalg.norm(ends - starts, axis=1) / (wind.speed * seconds), 0.5) / 0.5
     off_middle = np.linalg.norm((starts + ends) / 2 - area.centroid.coords[0], axis=1) / math.sqrt(area.area)
-    best = np.argmax(np.where(room >= 2, room / radius + 2 * far + 2 * inside - 3 * off_middle, -np.inf))
+    best = np.argmax(room / radius + 2 * far + 2 * inside - 3 * off_middle)
     return starts[best].astype(int), ends[best].round().astype(int)
 
 
-def _drift(site: Site, wind: Wind, starts: Array, seconds: float, steps: int = 60) -> Array:
+def _drift(site: Site, wind: Wind, starts: Array, seconds: float, steps: int = 40) -> Array:
     """Where the wind at breathing height carries each start. One that meets a wall stays before it."""
     mesh = site.mesh
     places = np.column_stack([starts, np.full(len(starts), BREATHING_HEIGHT)])[:, : mesh.dimension]

@@ -47,7 +47,7 @@ def test_lines_and_unused_points_are_dropped_and_quadrilaterals_split(tmp_path):
 @pytest.mark.parametrize(
     ("points", "cells", "cause"),
     [
-        (SQUARE, [("line", [[0, 1]])], "holds line cells"),
+        (SQUARE, [("line", [[0, 1]])], "must be made of triangles"),
         (SQUARE[:, [0, 2, 1]], HALVES, "not level"),
         (SQUARE * [1, 0, 0], HALVES, "is flat"),
         (SQUARE * [1, np.nan, 1], HALVES, "not finite"),
@@ -64,5 +64,5 @@ def test_unusable_meshes(tmp_path, points, cells, cause):
 @pytest.mark.parametrize("name", ["a.vtu", "a.msh", "a.osm"])
 def test_foreign_files(tmp_path, name):
     (tmp_path / name).write_text("<VTKFile")
-    with pytest.raises(InputError, match=f"{name}: .* mesh"):
+    with pytest.raises(InputError, match=f"{name}: .*(mesh|not a VTU file)"):
         site_from_mesh(tmp_path / name)

@@ -91,10 +91,8 @@ def test_init_runs_through_study(folder, capsys):
     run(capsys, "init", "works.osm")
     summary = run(capsys, "study", "scenario.toml", "--out", "study")
     assert [len(design["sensors"]) for design in summary["designs"]] == [5, 5]
-    assert (
-        summary["rehearsal"]["incident"]["goals"]["yard"]["truth"]
-        > summary["rehearsal"]["incident"]["goals"]["store"]["truth"]
-    )
+    goals = summary["rehearsal"]["incident"]["goals"]
+    assert goals["yard"]["truth"] > goals["store"]["truth"], "the gas should spend over a second in the yard"
     assert not any("too coarse" in warning for warning in summary["warnings"])
 
 

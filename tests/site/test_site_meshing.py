@@ -1,13 +1,16 @@
+import json
+
 import numpy as np
 import pytest
 import shapely
 from shapely import affinity
-from site_maps import COURT, HALL, crowd, local
+from site_maps import COURT, FEATURES, FRAME, HALL, crowd, geojson, local
 
 from firesteer.core.errors import InputError
 from firesteer.core.frame import LocalFrame
 from firesteer.site import builder
 from firesteer.site.builder import OUTSIDE, TOO_SMALL, mesh_site
+from firesteer.site.footprints import FAR
 from firesteer.site.layout import SiteSettings
 from firesteer.site.map_file import footprints_from_file
 from firesteer.site.triangles import Refinement
@@ -90,6 +93,15 @@ def test_cells_are_fine_where_asked_and_coarse_in_the_margin():
     assert edge_near(mesh, (20, -1), 2) < 2.6
     assert edge_near(mesh, (-330, 0), 70) > 40
     assert np.ptp(mesh.points, axis=0) == pytest.approx([900, 800])
+
+
+@pytest.mark.parametrize("stray", [LocalFrame(0, 0), LocalFrame(0, 61.2), LocalFrame(33.86, 151.2)])
+def test_a_stray_building_does_not_move_the_site(tmp_path, stray):
+    items = [json.loads(geojson(*given))["features"] for given in ((FEATURES[:1], stray), (FEATURES[:3], FRAME))]
+    (tmp_path / "map.json").write_text(json.dumps({"features": items[0] + items[1]}))
+    built = mesh_site(footprints_from_file(tmp_path / "map.json"), SiteSettings(cell_size=20, margin=20))
+    assert (built.buildings, [feature.reason for feature in built.skipped]) == (3, [FAR])
+    assert (built.site.frame.lat, built.site.frame.lon) == pytest.approx((FRAME.lat, FRAME.lon), abs=1e-3)
 
 
 def test_coordinates_far_from_zero():

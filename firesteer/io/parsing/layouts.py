@@ -109,7 +109,7 @@ def from_long(
         index[free] = np.where(at_sensor, nearest, -1)
         points[free] = np.where(at_sensor[:, None], sensors.points[nearest], given[free])
         points[np.isinf(given).any(axis=1)] = np.inf
-    elif unknown := [row for row in np.flatnonzero(~named & ~np.isnan(values)) if names[row]]:
+    elif unknown := [row for row in np.flatnonzero(~named & ~np.isnan(values)).tolist() if names[row]]:
         first, others = names[unknown[0]], list(dict.fromkeys(names[row] for row in unknown))[1:]
         hint = suggestion(first, sensors.ids) or f"; the model has {listing(sensors.ids)}."
         also = f" Also unknown: {listing(others)}." if others else ""

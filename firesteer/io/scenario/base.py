@@ -37,16 +37,16 @@ class TableFormat(Table):
     """How to read a table file, where the file itself does not say. See [Tables](tables.md)."""
 
     columns: dict[str, str] = Field(
-        {}, description='The heading of the column for each role, such as `{value = "CH4"}`.'
+        default={}, description='The heading of the column for each role, such as `{value = "CH4"}`.'
     )
     decimal: Literal[".", ","] | None = Field(
-        None, description="The decimal mark, where a number such as 1,234 leaves it open."
+        default=None, description="The decimal mark, where a number such as 1,234 leaves it open."
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        None, description="The order of day, month and year, where a date such as 01/02/2024 leaves it open."
+        default=None, description="The order of day, month and year, where a date such as 01/02/2024 leaves it open."
     )
     timezone: str | None = Field(
-        None, description='The zone of timestamps that state none, such as `"Europe/Riga"` or `"+02:00"`.'
+        default=None, description='The zone of timestamps that state none, such as `"Europe/Riga"` or `"+02:00"`.'
     )
-    encoding: str | None = Field(None, description='The code page, such as `"cp1250"`, if not Unicode.')
-    sheet: str | None = Field(None, description="The sheet of a workbook, if several would fit.")
+    encoding: str | None = Field(default=None, description='The code page, such as `"cp1250"`, if not Unicode.')
+    sheet: str | None = Field(default=None, description="The sheet of a workbook, if several would fit.")

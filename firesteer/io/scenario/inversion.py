@@ -11,14 +11,14 @@ class PriorTable(Table):
     """What is believed about the release before any reading."""
 
     std: Positive = Field(
-        0.05,
+        default=0.05,
         description="Its standard deviation at a point, in the unit of the readings (a second, for a leak). "
         "About a tenth of the highest concentration that you expect suits a compact release.",
     )
-    correlation_length: Positive = Field(30.0, description="The distance over which it varies (m).")
-    eta: Positive | None = Field(None, description="The paper's η, in place of the two keys above.")
-    gamma: Positive | None = Field(None, description="The paper's γ; goes with `eta`.")
-    mean: float = Field(0.0, description="Its mean.")
+    correlation_length: Positive = Field(default=30.0, description="The distance over which it varies (m).")
+    eta: Positive | None = Field(default=None, description="The paper's η, in place of the two keys above.")
+    gamma: Positive | None = Field(default=None, description="The paper's γ; goes with `eta`.")
+    mean: float = Field(default=0.0, description="Its mean.")
 
     @model_validator(mode="after")
     def _one_pair(self) -> Self:
@@ -32,13 +32,13 @@ class PriorTable(Table):
 class ReductionTable(Table):
     """How the reduced model is computed."""
 
-    tolerance: Positive = Field(0.01, description="The rank is the number of eigenvalues above this.")
-    rank: int | None = Field(None, ge=1, description="A fixed rank instead.")
+    tolerance: Positive = Field(default=0.01, description="The rank is the number of eigenvalues above this.")
+    rank: int | None = Field(default=None, ge=1, description="A fixed rank instead.")
     solver: Literal["auto", "direct", "iterative"] = Field(
-        "auto", description="Linear solvers. `auto` is direct unless the factors would fill half the memory."
+        default="auto", description="Linear solvers. `auto` is direct unless the factors would fill half the memory."
     )
     partitions: int | None = Field(
-        None,
+        default=None,
         ge=1,
         description="Under MPI, the number of ranks that share one mesh. By default, as few as memory allows.",
     )
@@ -49,4 +49,6 @@ class ReleaseTable(Table):
 
     centre: Position = Field(description="Its place; in three dimensions at 1.5 m unless a height is given.")
     radius: Positive = Field(description="The distance at which it has fallen to 0.2 % of its peak (m).")
-    peak: Positive = Field(0.5, description="Its highest concentration; for a leak, the concentration added a second.")
+    peak: Positive = Field(
+        default=0.5, description="Its highest concentration; for a leak, the concentration added a second."
+    )

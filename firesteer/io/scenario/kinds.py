@@ -33,13 +33,12 @@ def describe(kind: Any, constraints: Iterable[Any] = (), *, brief: bool = False)
         inner = [rule for part in parts[1:] if isinstance(part, FieldInfo) for rule in part.metadata]
         return describe(parts[0], [*constraints, *inner], brief=brief)
     if origin in (Union, UnionType):
-        left, words = [part for part in parts if part is not NoneType], []
+        left = [part for part in parts if part is not NoneType]
+        words = []
         for union, text in _NAMED:
             if all(member in left for member in get_args(union)):
-                left, words = (
-                    [part for part in left if part not in get_args(union)],
-                    [*words, text.partition(" (")[0] if brief else text],
-                )
+                left = [part for part in left if part not in get_args(union)]
+                words.append(text.partition(" (")[0] if brief else text)
         return " or ".join([*words, *(describe(part, constraints, brief=brief) for part in left)])
     if origin is Literal:
         return " or ".join(f'"{part}"' if isinstance(part, str) else str(part) for part in parts)
@@ -54,6 +53,12 @@ def describe(kind: Any, constraints: Iterable[Any] = (), *, brief: bool = False)
     rules = list(constraints)
     bounds = [f"{sign} {getattr(rule, key):g}" for key, sign in _BOUNDS.items() for rule in rules if hasattr(rule, key)]
     return f"{_SIMPLE.get(kind, 'a value')} {' and '.join(bounds)}".strip()
+
+
+def heading_of(title: str, kind: Any) -> str:
+    """How a table of this type is headed in TOML."""
+    origin = get_origin(kind)
+    return f"[[{title}]]" if origin is list else f"[{title}.NAME]" if origin is dict else f"[{title}]"
 
 
 def table_in(kind: Any) -> type[BaseModel] | None:

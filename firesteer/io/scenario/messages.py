@@ -10,7 +10,7 @@ from typing import Any, TypeAlias, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from firesteer.io.scenario.kinds import describe, table_in
+from firesteer.io.scenario.kinds import describe, heading_of, table_in
 from firesteer.io.scenario.schema import Scenario
 from firesteer.io.text import suggestion
 
@@ -106,7 +106,8 @@ def _follow(
                 continue
             if isinstance(value, list) and not (int(step) < len(value) and isinstance(value[int(step)], dict)):
                 continue
-            at, value, is_collection = (*at, step), value[step], isinstance(value[step], list)
+            at, value = (*at, step), value[int(step)] if isinstance(value, list) else value[step]
+            is_collection = isinstance(value, list)
         elif table is not None and isinstance(value, dict) and step in value and step in table.model_fields:
             field = table.model_fields[str(step)]
             at, value, table = (*at, step), value[step], table_in(field.annotation)
@@ -128,9 +129,7 @@ def _unknown(key: str, table: type[BaseModel] | None) -> str:
 
 def _mismatch(at: Location, field: FieldInfo | None, value: Any) -> str:
     if field is None or not _split(at)[1]:
-        origin = get_origin(field.annotation) if field else None
-        heading = {list: f"[[{at[0]}]]", dict: f"[{at[0]}.NAME]"}.get(origin, f"[{at[0]}]")  # type: ignore[arg-type]
-        return f"must be a table under the heading {heading}"
+        return f"must be a table under the heading {heading_of(str(at[0]), field and field.annotation)}"
     return f"must be {describe(field.annotation, field.metadata)}, not {_show(value)}"
 
 

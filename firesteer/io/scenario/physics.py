@@ -11,45 +11,45 @@ class WindTable(TableFormat):
     """The wind: `speed` and `direction`, or a `file`, a `series` or a `rose`."""
 
     speed: NonNegative | None = Field(
-        None,
+        default=None,
         le=120,
         description="The undisturbed wind (m/s), in three dimensions at `height`. 0 is a calm. "
         "Beside `rose`, the speed of a rose that states none.",
     )
     direction: float | None = Field(
-        None, ge=-360, le=360, description="Where the wind blows from, in degrees clockwise from north."
+        default=None, ge=-360, le=360, description="Where the wind blows from, in degrees clockwise from north."
     )
-    file: File | None = Field(None, description="A VTU file with the point data `wind` (m/s), used as it is.")
-    series: File | None = Field(None, description="A table `time,speed,direction` of a wind that changes.")
-    rose: File | None = Field(None, description="A wind rose, or a record of winds from which to make one.")
-    sectors: int = Field(8, ge=1, le=72, description="The number of directions into which a rose is sorted.")
+    file: File | None = Field(default=None, description="A VTU file with the point data `wind` (m/s), used as it is.")
+    series: File | None = Field(default=None, description="A table `time,speed,direction` of a wind that changes.")
+    rose: File | None = Field(default=None, description="A wind rose, or a record of winds from which to make one.")
+    sectors: int = Field(default=8, ge=1, le=72, description="The number of directions into which a rose is sorted.")
     model: Literal["navier-stokes", "potential", "uniform"] | None = Field(
-        None,
+        default=None,
         description="By default `navier-stokes` among buildings and `uniform` on open ground; "
         "`potential` in three dimensions, and for a series among buildings.",
     )
-    reynolds: Positive = Field(50.0, description="The Reynolds number of `navier-stokes`, on `length`.")
-    length: Positive = Field(50.0, description="The length in the Reynolds number (m).")
+    reynolds: Positive = Field(default=50.0, description="The Reynolds number of `navier-stokes`, on `length`.")
+    length: Positive = Field(default=50.0, description="The length in the Reynolds number (m).")
     sides: Literal["slip", "free"] = Field(
-        "slip", description="Whether `navier-stokes` lets air escape through the edges along the wind."
+        default="slip", description="Whether `navier-stokes` lets air escape through the edges along the wind."
     )
     fallback: bool = Field(
-        True,
+        default=True,
         description="Whether a wind that does not converge, or has jets of more than three times `speed`, "
         "gives way to a simpler one. If not, the first is an error and the second a warning.",
     )
     profile: Literal["logarithmic", "uniform"] = Field(
-        "logarithmic", description="How the undisturbed wind varies with height, in three dimensions."
+        default="logarithmic", description="How the undisturbed wind varies with height, in three dimensions."
     )
-    height: Positive = Field(10.0, description="The height at which `speed` was measured (m).")
-    roughness: Positive = Field(0.1, le=5, description="The roughness length of the ground (m).")
+    height: Positive = Field(default=10.0, description="The height at which `speed` was measured (m).")
+    roughness: Positive = Field(default=0.1, le=5, description="The roughness length of the ground (m).")
     friction_velocity: Positive | None = Field(
-        None,
+        default=None,
         le=5,
         description="In m/s. By default it follows from `speed`; it may also stand in for `speed`.",
     )
     obukhov_length: float | None = Field(
-        None,
+        default=None,
         description="In metres: positive in stable air, negative in unstable air, left out in neutral air.",
     )
 
@@ -79,29 +79,29 @@ class DiffusivityTable(Table):
     """A diffusivity that depends on the direction and the height, in three dimensions."""
 
     horizontal: Positive | None = Field(
-        None, description="Along and across the wind (m²/s). By default from the surface layer."
+        default=None, description="Along and across the wind (m²/s). By default from the surface layer."
     )
-    vertical: Positive | None = Field(None, description="Upward (m²/s). By default from the surface layer.")
+    vertical: Positive | None = Field(default=None, description="Upward (m²/s). By default from the surface layer.")
     growth: NonNegative = Field(
-        0.0, le=2, description="The given values hold at `wind.height` and grow with this power of height."
+        default=0.0, le=2, description="The given values hold at `wind.height` and grow with this power of height."
     )
-    minimum: Positive = Field(0.01, description="The least diffusivity, near the ground or in a calm (m²/s).")
+    minimum: Positive = Field(default=0.01, description="The least diffusivity, near the ground or in a calm (m²/s).")
 
 
 class TransportTable(Table):
     """How the gas spreads, and the steps in which that is computed."""
 
     diffusivity: Positive | DiffusivityTable | None = Field(
-        None,
+        default=None,
         description="The eddy diffusivity (m²/s). In three dimensions it may be a table, "
         "and by default it follows from the friction velocity and the stability.",
     )
     time_step: Positive | None = Field(
-        None, description="In seconds. A continuous source without it gives a steady plume."
+        default=None, description="In seconds. A continuous source without it gives a steady plume."
     )
-    duration: Positive | None = Field(None, description="How long after the release the model runs (s).")
+    duration: Positive | None = Field(default=None, description="How long after the release the model runs (s).")
     scheme: Literal["implicit-euler", "crank-nicolson"] = Field(
-        "implicit-euler", description="`crank-nicolson` is of second order and smears the plume less."
+        default="implicit-euler", description="`crank-nicolson` is of second order and smears the plume less."
     )
 
     @field_validator("diffusivity", mode="before")

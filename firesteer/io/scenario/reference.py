@@ -4,14 +4,13 @@ import inspect
 import json
 import sys
 from pathlib import Path
-from typing import get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from firesteer.core.files import write_text
 from firesteer.io.scenario.base import LatLon, TableFormat
-from firesteer.io.scenario.kinds import describe, table_in
+from firesteer.io.scenario.kinds import describe, heading_of, table_in
 from firesteer.io.scenario.schema import Scenario
 
 MARKER = "<!-- Generated from here on by: python -m firesteer.io.scenario.reference docs/scenario.md -->"
@@ -21,8 +20,7 @@ def reference() -> str:
     """A section of Markdown for each table."""
     sections = []
     for title, field in Scenario.model_fields.items():
-        heading = {list: f"[[{title}]]", dict: f"[{title}.NAME]"}.get(get_origin(field.annotation), f"[{title}]")
-        sections += _sections(f"## `{heading}`", title, table_in(field.annotation))
+        sections += _sections(f"## `{heading_of(title, field.annotation)}`", title, table_in(field.annotation))
     return "\n\n".join([*sections, *_sections("## Keys for table files", "", TableFormat)]) + "\n"
 
 

@@ -25,11 +25,11 @@ class Scenario(Table):
     reduction: ReductionTable = ReductionTable()
     sensors: SensorsTable = SensorsTable()
     readings: ReadingsTable = ReadingsTable()
-    goals: dict[str, GoalTable] = Field({})
+    goals: dict[str, GoalTable] = Field(default={})
     design: DesignTable = DesignTable()
-    releases: list[ReleaseTable] = Field([])
+    releases: list[ReleaseTable] = Field(default=[])
     steering: SteeringTable = SteeringTable()
-    vehicles: list[VehicleTable] = Field([])
+    vehicles: list[VehicleTable] = Field(default=[])
 
     _path: Path = PrivateAttr(Path("scenario"))
 

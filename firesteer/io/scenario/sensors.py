@@ -11,35 +11,37 @@ class PlacesFormat(TableFormat):
     """How to read a table of named places."""
 
     crs: str | None = Field(
-        None,
+        default=None,
         description="The projection of the file's `x` and `y`, such as `\"EPSG:32633\"`, if not the site's.",
     )
-    ignore: list[str] = Field([], description="Ids whose rows are left out; `*` and `?` are wildcards.")
+    ignore: list[str] = Field(default=[], description="Ids whose rows are left out; `*` and `?` are wildcards.")
 
 
 class SensorsTable(PlacesFormat):
     """Where sensors stand or could stand. With neither `file` nor `spacing`, a grid of about 100 places."""
 
     file: File | None = Field(
-        None,
+        default=None,
         description="A table `id,x,y` or `id,lat,lon`, optionally with `z`, `noise`, `cost`, `installed`.",
     )
     spacing: Positive | None = Field(
-        None, description="The step (m) of a grid of candidates over the open ground, added to the file's."
+        default=None, description="The step (m) of a grid of candidates over the open ground, added to the file's."
     )
     height: NonNegative | None = Field(
-        None, description="In three dimensions, the height (m) of sensors that state none. Default: 1.5."
+        default=None, description="In three dimensions, the height (m) of sensors that state none. Default: 1.5."
     )
-    heights: list[NonNegative] = Field([], description="In three dimensions, the grid's heights (m).")
-    start: NonNegative = Field(0.0, description="The time of the first reading (s after the release).")
-    rate: Positive | None = Field(None, description="Readings a second.")
-    noise: Positive = Field(0.005, description="The standard deviation of one reading, for sensors that state none.")
-    cost: Positive = Field(1.0, description="The cost of a sensor, for those that state none.")
+    heights: list[NonNegative] = Field(default=[], description="In three dimensions, the grid's heights (m).")
+    start: NonNegative = Field(default=0.0, description="The time of the first reading (s after the release).")
+    rate: Positive | None = Field(default=None, description="Readings a second.")
+    noise: Positive = Field(
+        default=0.005, description="The standard deviation of one reading, for sensors that state none."
+    )
+    cost: Positive = Field(default=1.0, description="The cost of a sensor, for those that state none.")
     background: float | Literal["estimate"] = Field(
-        0.0, description='What a sensor reads without a release; `"estimate"` fits a level for each sensor.'
+        default=0.0, description='What a sensor reads without a release; `"estimate"` fits a level for each sensor.'
     )
-    installed: list[str] = Field([], description="The ids of sensors that are already there.")
-    forbidden: list[Region] = Field([], description="Regions where no new sensor may stand.")
+    installed: list[str] = Field(default=[], description="The ids of sensors that are already there.")
+    forbidden: list[Region] = Field(default=[], description="Regions where no new sensor may stand.")
 
     @model_validator(mode="after")
     def _distinct_heights(self) -> Self:

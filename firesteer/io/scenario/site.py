@@ -13,7 +13,7 @@ class RefineTable(Table):
     centre: Position = Field(description="The centre of the disc.")
     cell_size: Positive = Field(description="The length of a cell's edge in the disc (m).")
     radius: NonNegative = Field(
-        0.0, description="The radius of the disc (m), at least three cells. Cells grow gradually beyond it."
+        default=0.0, description="The radius of the disc (m), at least three cells. Cells grow gradually beyond it."
     )
 
 
@@ -21,57 +21,63 @@ class SiteTable(Table):
     """The ground that is modelled: `buildings`, `place` or `mesh`, or only `bounds` for open ground."""
 
     buildings: File | None = Field(
-        None, description="A map: OSM XML or PBF, Overpass JSON, GeoJSON, GeoPackage or Shapefile."
+        default=None, description="A map: OSM XML or PBF, Overpass JSON, GeoJSON, GeoPackage or Shapefile."
     )
     place: str | None = Field(
-        None, min_length=1, description="A place name or address, whose buildings come from OpenStreetMap."
+        default=None, min_length=1, description="A place name or address, whose buildings come from OpenStreetMap."
     )
-    mesh: File | None = Field(None, description="A ready mesh of triangles or tetrahedra (VTU or Gmsh), in metres.")
+    mesh: File | None = Field(
+        default=None, description="A ready mesh of triangles or tetrahedra (VTU or Gmsh), in metres."
+    )
     origin: LatLon | None = Field(
-        None, description="The place where x and y are zero. Default: the middle of the buildings."
+        default=None, description="The place where x and y are zero. Default: the middle of the buildings."
     )
     bounds: tuple[float, float, float, float] | None = Field(
-        None, description="The area of interest, `[x0, y0, x1, y1]` (m). Default: a box round the buildings."
+        default=None, description="The area of interest, `[x0, y0, x1, y1]` (m). Default: a box round the buildings."
     )
     cell_size: Positive | None = Field(
-        None,
+        default=None,
         description="The length of a cell's edge inside the bounds (m). Default: an 80th of the bounds' mean "
         "side and at most 20 m; twice that in 3D.",
     )
     wall_cell: Positive | None = Field(
-        None, description="The longest edge along a wall (m). Default: three quarters of `cell_size`."
+        default=None, description="The longest edge along a wall (m). Default: three quarters of `cell_size`."
     )
     min_gap: Positive | None = Field(
-        None,
+        default=None,
         description="Narrower gaps between buildings are closed, and whatever is under half as wide is left "
         "out (m). Default: a quarter of `cell_size`, and at most 4 m.",
     )
     margin: NonNegative | None = Field(
-        None,
+        default=None,
         description="The width of the coarse band round the bounds (m). Default: the bounds' longer side and "
         "at least 300 m; on open ground, half the longer side.",
     )
-    refine: list[RefineTable] = Field([], description="Discs of finer cells: `{centre, cell_size, radius}`.")
+    refine: list[RefineTable] = Field(default=[], description="Discs of finer cells: `{centre, cell_size, radius}`.")
     layer: str | None = Field(
-        None,
+        default=None,
         description="The layer of a GIS file. Default: its only layer of polygons, or one named for buildings.",
     )
     crs: str | None = Field(
-        None,
+        default=None,
         description='The coordinate system of a GIS file that states none or a wrong one, such as `"EPSG:25832"`; '
         '`"local"` for metres east and north of the origin.',
     )
-    dimensions: Literal[2, 3] = Field(2, description="With 2 every building is an endless wall; with 3 it has a roof.")
+    dimensions: Literal[2, 3] = Field(
+        default=2, description="With 2 every building is an endless wall; with 3 it has a roof."
+    )
     height_column: str | None = Field(
-        None,
+        default=None,
         description="The column or tag with buildings' heights, in metres unless a value names its unit.",
     )
-    default_height: Positive = Field(8.0, description="The height of a building that states none (m).")
-    level_height: Positive = Field(3.0, description="The height of one of `building:levels` (m).")
-    ground_cell: Positive = Field(1.5, description="The thickness of the lowest layer of cells in 3D (m).")
-    layer_growth: float = Field(1.4, ge=1, le=3, description="How much thicker each layer is than the one below.")
+    default_height: Positive = Field(default=8.0, description="The height of a building that states none (m).")
+    level_height: Positive = Field(default=3.0, description="The height of one of `building:levels` (m).")
+    ground_cell: Positive = Field(default=1.5, description="The thickness of the lowest layer of cells in 3D (m).")
+    layer_growth: float = Field(
+        default=1.4, ge=1, le=3, description="How much thicker each layer is than the one below."
+    )
     top: Positive | None = Field(
-        None,
+        default=None,
         description="The height of the mesh in 3D (m). Default: three times the tallest block, at least 100 m.",
     )
 
