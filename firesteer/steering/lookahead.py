@@ -56,12 +56,17 @@ class Lookahead:
         return destinations
 
     def targets(self, situation: Situation) -> Array:
-        """Rows whose summed variance is to be reduced: averages over patches, weighted by their chances."""
-        chances = situation.chances
-        weights = sum(chances.found, chances.unseen * (self.exploration if chances.found else 1.0))
+        """Rows whose summed variance is to be reduced: averages over patches, weighted by their chances.
+
+        The estimate smears a source over its surroundings, so those of a found one count too.
+        """
+        chances, patches = situation.chances, situation.workspace.patches
+        weights = chances.unseen
+        if chances.found:
+            weights = self.exploration * weights + patches.blur @ np.sum(chances.found, axis=0)
         order = np.argsort(-weights)
         kept = order[: np.searchsorted(np.cumsum(weights[order]), _TARGET_SHARE * weights.sum()) + 1]
-        return np.sqrt(weights[kept, None]).astype(np.float32) * situation.workspace.patches.averages[kept]
+        return np.sqrt(weights[kept, None]).astype(np.float32) * patches.averages[kept]
 
     def best_path(self, situation: Situation, vehicle: int, outlook: Outlook, targets: Array) -> Path:
         """The best path of one vehicle."""

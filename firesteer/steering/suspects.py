@@ -5,10 +5,12 @@ worth while. This map can: it weighs the hypotheses "a source sits on this patch
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, logsumexp, softmax
 
 from firesteer.core.arrays import Array, Indices
@@ -51,6 +53,11 @@ class Patches:
         means = sparse.diags_array(1 / (bumps @ mesh.weights)) @ bumps @ sparse.diags_array(mesh.weights)
         sources = model.prior.std * (bumps.astype(np.float32) @ model.duals)
         return cls(centres, width, sources.astype(float), means.astype(np.float32) @ model.modes)
+
+    @cached_property
+    def blur(self) -> Array:
+        """Each column shares a patch's weight out among those within about one and a half widths."""
+        return softmax(-0.5 * cdist(self.centres, self.centres, "sqeuclidean") / (1.5 * self.width) ** 2, axis=0)
 
 
 @dataclass(frozen=True, eq=False)

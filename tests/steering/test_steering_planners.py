@@ -96,10 +96,17 @@ def test_noise_alone_is_no_detection_and_the_search_goes_on():
 
 @pytest.mark.parametrize("planner", [Lookahead(), Weights()])
 def test_vehicles_from_one_start_do_not_duplicate_each_other(planner):
-    first = Vehicle("a", (30, 22), 16.0)
-    flight = fly(Mission(grid_workspace(), [first, replace(first, name="b")], planner, end=6.0), release((70, 30)))
-    one, other = (track.points[np.isfinite(track.values)] for track in flight.tracks)
-    assert np.median(np.linalg.norm(one - other, axis=1)) > 8
+    def twins(situation):
+        """Both fly where one alone would."""
+        alone = {key: getattr(situation, key)[:1] for key in ("positions", "speeds", "noises")}
+        return 2 * planner(replace(situation, **alone))
+
+    def information(steer):
+        mission = Mission(grid_workspace(), [Vehicle(name, (30, 22), 16.0) for name in "ab"], steer, end=6.0)
+        fly(mission, release((70, 30)))
+        return -np.linalg.slogdet(mission.belief.root)[1]
+
+    assert information(planner) > 1.2 * information(twins)
 
 
 def test_the_seed_fixes_the_flight_and_the_fixed_sensors_noise():
