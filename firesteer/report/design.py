@@ -97,7 +97,7 @@ def _layout_map(model: ReducedModel, summary: Mapping[str, Any]) -> Figure:
     for label, style in styles.items():
         if group := [sensor for sensor in summary["sensors"] if sensor["installed"] == (label != "new")]:
             names = [sensor["id"] for sensor in group] if len(summary["sensors"]) <= _MOST_NAMES else []
-            draw_sensors(ax, [(sensor["x"], sensor["y"]) for sensor in group], label, names=names, **style)
+            draw_sensors(ax, [(sensor["x"], sensor["y"]) for sensor in group], label, names=names, zorder=9, **style)
     figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=8, handletextpad=0.1)
     return figure
 
