@@ -5,8 +5,11 @@ import pytest
 from scipy.integrate import quad
 from wind_sites import distance, grid, slope, town, wind_over
 
+import firesteer as fs
+from firesteer.adjoint import petsc
 from firesteer.adjoint.linearity import linear_dynamics
-from firesteer.adjoint.solvers import choose_algebra
+from firesteer.adjoint.solvers import choose_algebra, factor_bytes
+from firesteer.core import limits
 from firesteer.core.errors import InputError
 from firesteer.core.site import Site
 from firesteer.io.scenario.physics import WindTable
@@ -90,6 +93,22 @@ def test_the_wind_goes_over_a_building_without_divergence(model):
     left, before = (max(abs(gain(field, centre)) for centre in centres) for field in (wind.velocity, unadjusted))
     print(f"{model}: divergence {left:.2g} 1/s, and {before:.2g} without adjustment")
     assert left < 0.1 * before
+
+
+def test_multigrid_serves_the_plume_and_the_prior_where_factors_would_not_fit(monkeypatch):
+    mesh, wind = BLOCK.mesh, wind_over(BLOCK, speed=5, direction=200)
+    model = transport(Domain(mesh), wind.velocity, diffusivity(Scenario(), BLOCK, wind), None, kind="continuous")
+    sensors = fs.Sensors.at([(0, 40, 1.5), (30, 30, 12), (-40, 0, 1.5)], [0.0], 0.01)
+    direct = fs.InverseProblem(model, fs.BiLaplacian(0.05, 30), sensors).reduce()
+
+    methods, build = [], petsc._solver
+    monkeypatch.setattr(petsc, "_solver", lambda *given: methods.append(given[1]["pc_type"]) or build(*given))
+    monkeypatch.setattr(limits, "memory", lambda: factor_bytes(len(mesh.points), 3))
+    monkeypatch.setattr(petsc, "_FEW_ITERATIONS", 2)  # On so small a mesh, incomplete factors would be enough.
+    iterative = fs.InverseProblem(model, fs.BiLaplacian(0.05, 30), sensors).reduce()
+    assert iterative.eigenvalues == pytest.approx(direct.eigenvalues, rel=1e-6)
+    assert "lu" not in methods
+    assert methods.count("gamg") >= 2
 
 
 def test_open_ground_has_the_logarithmic_profile():
