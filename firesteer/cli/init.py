@@ -48,7 +48,7 @@ def init(
     write_text(out, text)
     name = shlex.quote(str(out))
     lines = [
-        f"Wrote {out}, with {summary['buildings']:,} buildings. Its wind, release and goals are examples. Next:",
+        f"Wrote {out} (buildings: {summary['buildings']:,}). Its wind, release and goals are examples. Next:",
         f"  firesteer mesh {name} --out map       draws a map to read your own regions from",
         f"  firesteer study {name} --out study    places sensors and rehearses the release",
     ]

@@ -19,6 +19,7 @@ from firesteer.site.footprints import Footprint, Footprints, Skipped, build_foot
 from firesteer.site.tags import Tags, is_structure
 
 _BUILDING_LAYER = re.compile("build|bldg|footprint|geb(ä|ae|a)ude|b[aâ]timent|edific|budov|pand", re.IGNORECASE)
+_WIDEST_DEGREES = 0.05
 _SET_CRS = 'set [site] crs, such as "EPSG:32633", or "local" for metres from the origin'
 
 
@@ -123,6 +124,9 @@ def _in_degrees(source: str, outlines: Any, crs: str) -> Any:
         x, y = given[wrong.argmax()]
         remedy = "longitude must come before latitude" if abs(x) <= 90 < abs(y) <= 180 else _SET_CRS
         raise InputError(f"{source}: ({x:.10g}, {y:.10g}) is not a place on Earth in {crs[:60]}; {remedy}")
+    _, south, _, north = shapely.bounds(moved).T
+    if (north - south > _WIDEST_DEGREES).sum() > (north > south).sum() / 2:
+        raise InputError(f"{source}: its buildings would be kilometres wide in {crs[:60]}; {_SET_CRS}")
     return moved
 
 

@@ -42,7 +42,7 @@ class SiteSettings:
         if cell_size > shorter:
             raise InputError(
                 f"[site] cell_size, {cell_size:g} m, is more than the bounds are wide, {shorter:g} m; "
-                "bounds are in metres from the origin, not in degrees"
+                "lower it, or widen the bounds, which are in metres from the origin and not in degrees"
             )
         margin = self.margin if self.margin is not None else max(longer, 300) if outlines else longer / 2
         sizing = Sizing(bounds, cell_size, self.wall_cell or 0.75 * cell_size, margin, self.refine)

@@ -91,7 +91,7 @@ def min_angle(mesh: Mesh) -> float:
 
 def _lead(built: BuiltSite, summary: dict[str, Any]) -> list[str]:
     site = built.site
-    ground = f"{built.buildings:,} buildings make {len(site.obstacles):,} blocks."
+    ground = f"Buildings: {built.buildings:,}. Blocks that they merge into: {len(site.obstacles):,}."
     lead = [
         f"{ground if built.buildings else 'The ground is open.'} The mesh has {summary['vertices']:,} vertices, "
         f"and its smallest angle is {summary['min_angle']:.1f}°."

@@ -29,9 +29,10 @@ def test_a_file_counts_by_its_content_alone(tmp_path):
     os.utime(first, ns=(status.st_atime_ns, status.st_mtime_ns))
     assert key(SensorsTable(file=first)) != before
     shapes = write(tmp_path, "", "map.shp")
-    before = key(shapes)
+    index = write(tmp_path, "", "map.shx")
+    before = key(shapes), key(index)
     write(tmp_path, "another projection", "map.prj")
-    assert key(shapes) != before
+    assert key(shapes) not in before and key(index) not in before
 
 
 def test_different_inputs_have_different_keys(monkeypatch):

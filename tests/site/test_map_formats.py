@@ -181,6 +181,7 @@ REFUSED = {
     "remarked 'out of memory'": xml(elements(), extra="<remark> out of memory </remark>"),
     "longitude must come before": shapely.to_geojson(shapely.transform(degrees(HALL), lambda xy: xy[:, ::-1])),
     "set [site] crs": shapely.to_geojson(shapely.box(5e5, 6e6, 5.1e5, 6.1e6)),
+    "would be kilometres wide": shapely.to_geojson(HALL),
     "as a GIS file": b"SQLite format 3\0" + bytes(200),
 }
 

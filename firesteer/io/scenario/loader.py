@@ -16,7 +16,7 @@ from firesteer.io.text import check_file, read_text
 
 _WINDOWS_PATH = re.compile(r'"[^"\n]*\.\w{1,8}"')
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
-_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 def load_scenario(path: str | Path) -> Scenario:
@@ -63,10 +63,10 @@ def input_files(scenario: Scenario) -> list[Path]:
 
 def companions(file: Path) -> list[Path]:
     """A file, and those that are read with it: the other parts of a Shapefile."""
-    if file.suffix.lower() != ".shp":
+    if file.suffix.lower() not in _SHAPEFILE_PARTS:
         return [file]
     parts = [file.with_suffix(case) for suffix in _SHAPEFILE_PARTS for case in (suffix, suffix.upper())]
-    return [file, *(part for part in parts if part.exists())]
+    return [file, *(part for part in parts if part != file and part.exists())]
 
 
 def require(scenario: Scenario, *keys: str) -> None:
