@@ -47,7 +47,7 @@ class SiteProblem(InverseProblem):
         """The reduced model that the scenario asks for, on the team's leader. ``timed`` wraps each stage."""
         table = self._setting.scenario.reduction
         with timed("model"):
-            reduction = self._reduction(table.tolerance, team)
+            reduction = self._reduction(table.tolerance, table.rank, team)
         with timed("variance"):
             return self._export(reduction, table.tolerance, table.rank)
 

@@ -13,12 +13,11 @@ from firesteer.pipeline import cache
 from firesteer.pipeline.schedule import reading_times
 from firesteer.pipeline.sensors import DEFAULT_CANDIDATES
 from firesteer.pipeline.setting import Setting
+from firesteer.reduction.projection import MOST_ROWS, ROWS_A_SENSOR
 from firesteer.reduction.team import Team
 
 Value = TypeVar("Value")
 
-_TERMS_A_SENSOR = 16
-_MOST_ROWS = 4000
 _REMEDY = "raise [site] cell_size or [sensors] spacing, or use MPI over more machines"
 
 
@@ -47,10 +46,10 @@ def partitions(setting: Setting, comm: Any) -> int:
 
 def _bytes(vertices: float, candidates: int, times: int, parts: int, neighbours: int) -> float:
     """The memory of the first machine, which has ``neighbours`` ranks, with the mesh in ``parts``."""
-    rows = min(candidates * min(times, _TERMS_A_SENSOR), _MOST_ROWS)
+    rows = min(candidates * min(times, ROWS_A_SENSOR), MOST_ROWS)
     # Two copies of the rows while a basis is chosen, and the modes and their duals in single precision.
     spread, result = 16.0 * rows * vertices, 8.0 * min(rows, vertices) * vertices
-    tables = 8.0 * candidates * times * _TERMS_A_SENSOR
+    tables = 8.0 * candidates * times * ROWS_A_SENSOR
     return neighbours * ((spread + result) / parts + tables) + result
 
 

@@ -44,7 +44,7 @@ class SeriesProblem(SiteProblem):
     def _clean_readings(self, parameter: Array) -> Array:
         return self._classes.shares @ np.array([recording.readings[0] for recording in self._recordings(parameter)])
 
-    def _reduction(self, tolerance: float, team: Team, at: Any = None) -> Reduction:
+    def _reduction(self, tolerance: float, rank: int | None, team: Team, at: Any = None) -> Reduction:
         prior, shares, sensors = self._prior, self._classes.shares, self.sensors
         goals = functionals(self.goals, self.model, self._layout, self._record, prior.mean)
         # A class counts for as much as the records that draw on it, so that compression is even-handed.

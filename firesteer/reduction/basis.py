@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpstrf
 
 from firesteer.core import limits
 from firesteer.core.arrays import Array
-from firesteer.core.errors import InputError
 from firesteer.reduced.prior import Prior
 from firesteer.reduction.team import Team
 
@@ -18,18 +17,22 @@ _STRIP = 128
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """``Q = A⁻¹ M rowsᵀ triangle⁻ᵀ`` with ``QᵀR Q = diag(norms)``, from chosen ``rows`` of ``F A⁻¹``."""
+    """``Q = A⁻¹ M rowsᵀ triangle⁻ᵀ`` with ``QᵀR Q = diag(norms)``, from chosen ``rows`` of ``F A⁻¹``.
+
+    Rows that are orthogonal already, in the mass matrix, need no triangle.
+    """
 
     prior: Prior
     rows: Array
-    triangle: Array
     norms: Array
-    readings: Array
-    """``F Q`` for all the rows that were offered."""
+    triangle: Array | None = None
 
     @classmethod
-    def spanning(cls, rows: Array, prior: Prior, cut: float, team: Team) -> Self:
-        """Choose rows by a pivoted Cholesky factorisation, until what is left of each is below ``cut``."""
+    def spanning(cls, rows: Array, prior: Prior, cut: float, team: Team) -> tuple[Self, Array]:
+        """Choose rows by a pivoted Cholesky factorisation, until what is left of each is below ``cut``.
+
+        The second result is ``F Q`` for all the rows that were offered.
+        """
         count = len(rows)
         limits.check_memory(
             5 * 8 * count**2,
@@ -45,20 +48,20 @@ class Basis:
                 gram[first : first + _STRIP, first:] = weighted.T @ rows[first:].T
         gram = team.over_members(team.over_space(gram))
         factor, order, size = team.agreed(dpstrf(gram.T, tol=cut, lower=1, overwrite_a=1)[:3] if team.leads else None)
-        if size == 0:
-            raise InputError("no sensor can see any release in the time of its readings")
+        size = int((factor.diagonal()[:size] ** 2 > cut).sum())
         factor = np.tril(factor[:, :size])
         pivots = factor.diagonal().copy()
         readings = (factor * pivots)[np.argsort(order)]
-        return cls(prior, rows[order[:size] - 1], factor[:size] / pivots, pivots**2, readings)
+        return cls(prior, rows[order[:size] - 1], pivots**2, factor[:size] / pivots), readings
 
     def __len__(self) -> int:
         return len(self.norms)
 
     def smooth(self, coefficients: Array) -> Array:
         """``A⁻¹ R Q coefficients``, from which ``fields`` and ``duals`` are one step away."""
-        weights = scipy.linalg.solve_triangular(self.triangle, coefficients, lower=True, trans="T", check_finite=False)
-        return self.rows.T @ weights
+        if self.triangle is not None:
+            coefficients = solve_triangular(self.triangle, coefficients, lower=True, trans="T", check_finite=False)
+        return self.rows.T @ coefficients
 
     def fields(self, smooth: Array) -> Array:
         """``Q coefficients``."""
@@ -67,3 +70,24 @@ class Basis:
     def duals(self, smooth: Array) -> Array:
         """``R Q coefficients``."""
         return self.prior.operator_product.apply(smooth)
+
+
+def novel_rows(mine: list[Array], known: list[Array], prior: Prior, cut: float, team: Team) -> Array:
+    """Orthonormal rows for what all members' rows hold above ``cut`` and beyond the orthonormal ``known`` blocks."""
+    width = len(prior.mean)
+
+    def beyond(rows: Array) -> Array:
+        weighted = prior.mass_product.apply(rows.T).T
+        for block in known:
+            rows -= team.over_space(weighted @ block.T) @ block
+        return rows
+
+    residuals = team.joined([beyond(np.concatenate(mine))] if mine else [], width)
+    basis, _ = Basis.spanning(residuals, prior, cut, team)
+    if not len(basis):
+        return basis.rows
+    unit, rows = np.diag(basis.norms**-0.5), np.empty_like(basis.rows)
+    for strip in team.panels(len(basis), len(basis)):
+        # Rounding leaves a trace of the known rows, which would grow from one sketch to the next.
+        rows[strip] = beyond(basis.smooth(unit[:, strip]).T)
+    return team.completed(rows)

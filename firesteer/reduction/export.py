@@ -56,7 +56,7 @@ class Reduction:
             responses=Responses(self.times, shapes, modes.loadings, offsets, self.baseline, self.steady),
             unseen_variance=layout.gather(variance),
             goals=self.goals,
-            dynamics=self.dynamics and plain_dynamics(self.dynamics, layout),
+            dynamics=self.dynamics and _plain_dynamics(self.dynamics, layout),
             warnings=warnings,
         )
         return model if self.team.leads else None
@@ -81,7 +81,13 @@ def _rank(modes: Modes, tolerance: float, asked: int | None) -> tuple[int, tuple
     rank = max(1, int((values > tolerance).sum())) if asked is None else min(asked, len(values))
     if asked is not None and asked > rank:
         warnings.append(f"A rank of {asked} was asked for, but the sensors see only {rank} modes.")
-    if modes.floor > tolerance:
+    if modes.capped and (asked is None or modes.floor > values[rank - 1]):
+        warnings.append(
+            f"The candidates see more modes than the {len(values):,} that were computed: eigenvalues below about "
+            f"{modes.floor:.2g} may be missing, so fine detail is lost. Use fewer candidates, start their readings "
+            "later, or ask for a higher [reduction] rank, which takes longer."
+        )
+    elif not modes.capped and modes.floor > tolerance:
         warnings.append(
             f"The noise is so small beside the prior that eigenvalues below {modes.floor:.2g} are lost in rounding, "
             "so variances are overstated. Check [sensors] noise and [prior] std."
@@ -89,7 +95,7 @@ def _rank(modes: Modes, tolerance: float, asked: int | None) -> tuple[int, tuple
     return rank, tuple(warnings)
 
 
-def plain_dynamics(dynamics: Dynamics, layout: Layout) -> Dynamics:
+def _plain_dynamics(dynamics: Dynamics, layout: Layout) -> Dynamics:
     """The same model on SciPy's matrices, in the order of the vertices, on the first rank."""
     implicit, explicit, source = map(layout.matrix, (dynamics.implicit, dynamics.explicit, dynamics.source))
     initial, forcing = (None if v is None else layout.gather(v) for v in (dynamics.initial, dynamics.forcing))

@@ -24,6 +24,7 @@ class Modes:
     loadings: Array
     """With ``shapes``, ``F V / σ`` as in ``Projection``."""
     floor: float
+    capped: bool
 
 
 def solve_modes(projection: Projection, sampled: Indices, team: Team) -> Modes:
@@ -51,4 +52,5 @@ def solve_modes(projection: Projection, sampled: Indices, team: Team) -> Modes:
         turned = np.empty_like(loadings)
         for strip in team.panels(len(loadings), len(loadings)):
             np.matmul(loadings[strip], vectors, out=turned[strip])
-    return Modes(values, *map(team.completed, (fields, duals)), shapes, team.completed(turned), projection.floor)
+    fields, duals, turned = map(team.completed, (fields, duals, turned))
+    return Modes(values, fields, duals, shapes, turned, projection.floor, projection.capped)

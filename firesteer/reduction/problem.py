@@ -31,6 +31,7 @@ from firesteer.reduction.layout import Layout
 from firesteer.reduction.modes import solve_modes
 from firesteer.reduction.newton import Objective, minimise
 from firesteer.reduction.projection import project
+from firesteer.reduction.sweeps import Sweeps
 from firesteer.reduction.team import Team
 
 
@@ -129,7 +130,7 @@ class InverseProblem:
         gives the Laplace approximation with the Gauss-Newton Hessian.
         """
         team = Team(self.model.space.comm)
-        return team.agreed(self._export(self._reduction(tolerance, team, at), tolerance, rank))
+        return team.agreed(self._export(self._reduction(tolerance, rank, team, at), tolerance, rank))
 
     @no_annotations
     def check_derivatives(self, at: Any = None, seed: int = 0) -> DerivativeCheck:
@@ -141,7 +142,7 @@ class InverseProblem:
     def _clean_readings(self, parameter: Array) -> Array:
         return self._record(self._probes, self.sensors.times, parameter).readings
 
-    def _reduction(self, tolerance: float, team: Team, at: Any = None) -> Reduction:
+    def _reduction(self, tolerance: float, rank: int | None, team: Team, at: Any = None) -> Reduction:
         if not tolerance > 0:
             raise InputError("the tolerance must be greater than zero")
         prior, step = self._prior, self.model.time_step
@@ -150,7 +151,8 @@ class InverseProblem:
         times, sampled = _time_grid(self.sensors.times, step, self._resolution())
         recording = self._record(self._probes, times, start)
         baseline = recording.readings + (0 if at is None else recording.tangent(prior.mean - start))
-        modes = solve_modes(project(recording, self.sensors.noise, prior, tolerance, team), sampled, team)
+        sweeps = Sweeps(recording, sampled, self.sensors.noise, prior, team)
+        modes = solve_modes(project(sweeps, tolerance, rank), sampled, team)
         reduced = {
             name: reduced_goal(goal, prior.mean - start, prior, modes, self._layout) for name, goal in goals.items()
         }

@@ -20,13 +20,13 @@ import sys
 from mpi4py import MPI
 from firesteer import ComputationError
 from firesteer.cli.main import main
-from firesteer.reduction import projection
+from firesteer.reduction import sweeps
 
 def fail(*_):
     raise ComputationError("the second rank gave up")
 
 if MPI.COMM_WORLD.rank == 1:
-    projection.smoothed_terms = fail
+    sweeps.smoothed_terms = fail
 sys.exit(main())
 """
 

@@ -10,7 +10,7 @@ from toy import dense_matrices
 import firesteer as fs
 from firesteer.adjoint.kernel import KernelAlgebra
 from firesteer.adjoint.recording import Recording
-from firesteer.reduction import projection, terms, variance
+from firesteer.reduction import projection, sweeps, terms, variance
 
 TIMES = np.arange(2, 17) / 2
 
@@ -109,14 +109,14 @@ def test_sampled_variance_is_as_accurate_as_stated(case, monkeypatch):
 def test_many_candidates_share_their_sweeps(monkeypatch):
     ticks = np.linspace(2, 98, 24)
     points = [(x, y) for x in ticks for y in ticks if max(abs(x - 50), abs(y - 50)) > 10]
-    swept, smoothed_terms = [], projection.smoothed_terms
+    swept, smoothed_terms = [], sweeps.smoothed_terms
 
     def counted(*arguments):
         found = smoothed_terms(*arguments)
         swept.extend(found)
         return found
 
-    monkeypatch.setattr(projection, "smoothed_terms", counted)
+    monkeypatch.setattr(sweeps, "smoothed_terms", counted)
     problem = plume(points, np.arange(4, 21) / 2, cells=30)
     problem.prior = fs.BiLaplacian(0.004, 30)
     reduced = problem.reduce()
@@ -170,8 +170,33 @@ def test_tangent_sweeps_take_single_precision_only_where_it_is_enough(monkeypatc
     problem = plume([(x, y) for x in ticks for y in ticks if max(abs(x - 50), abs(y - 50)) > 10], [1.0, 4.0], cells=20)
     problem.sensors = fs.Sensors.at(problem.sensors.points, problem.sensors.times, noise)
     used, tangent = [], Recording.tangent
-    monkeypatch.setattr(projection, "_most_single_sweeps", lambda _: 0)
+    monkeypatch.setattr(projection, "MOST_ROWS", 0)
     monkeypatch.setattr(Recording, "tangent", lambda self, block: used.append(block.dtype.type) or tangent(self, block))
     reduced = problem.reduce()
     assert set(used[2:]) == precisions
     assert reduced.eigenvalues[:50] == pytest.approx(dense(reduced)[2][:50], rel=1e-3)
+
+
+@pytest.fixture(scope="module")
+def crowded():
+    """Precise sensors, read early, that see nearly as many modes as there are vertices."""
+    ticks = np.linspace(2, 98, 30)
+    return plume([(x, y) for x in ticks for y in ticks if max(abs(x - 50), abs(y - 50)) > 10], TIMES, cells=30)
+
+
+def test_a_sketch_goes_on_until_no_mode_above_the_tolerance_is_missing(crowded):
+    reduced = crowded.reduce()
+    values = dense(reduced)[2]
+    assert reduced.floor == 0.01 and not reduced.warnings
+    assert reduced.eigenvalues[: reduced.rank] == pytest.approx(values[: reduced.rank], rel=0.01, abs=0.01)
+    assert reduced.rank >= (values > 0.02).sum()
+
+
+def test_a_sketch_that_is_cut_short_says_what_it_lacks(crowded, monkeypatch):
+    monkeypatch.setattr(projection, "MOST_SKETCHED", 500)
+    reduced = crowded.reduce()
+    forward, precision, _ = dense(reduced)
+    whitened = forward / np.tile(reduced.sensors.noise, len(TIMES))[:, None]
+    lacking = whitened - whitened @ reduced.modes.astype(float) @ reduced.duals.T.astype(float)
+    assert 0.01 < scipy.linalg.eigvalsh(lacking.T @ lacking, precision)[-1] < reduced.floor
+    assert "may be missing" in reduced.warnings[0]

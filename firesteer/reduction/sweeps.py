@@ -1,0 +1,84 @@
+"""A tape's sweeps for many vectors, shared among a team. All readings are over their noise."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from firesteer.adjoint.kernel import PANEL
+from firesteer.adjoint.recording import Recording
+from firesteer.core.arrays import Array, Indices
+from firesteer.core.progress import task
+from firesteer.reduced.prior import Prior
+from firesteer.reduction.team import Team
+from firesteer.reduction.terms import Cut, Terms, smoothed_terms
+
+# Times before the first reading are a reserve. Their rows are the most varied, and would crowd a sketch.
+_EARLY_WEIGHT = 0.03
+_ROWS_A_SKETCH = 256
+_SINGLE_ROWS_A_SKETCH = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Sweeps:
+    """``sampled`` indexes the recording's times at which the sensors are really read."""
+
+    recording: Recording
+    sampled: Indices
+    noise: Array
+    prior: Prior
+    team: Team
+
+    def each_sensor(self, cut: Cut) -> list[Terms]:
+        """The terms of this member's share of the sensors."""
+        terms = []
+        with task("Adjoint sweeps", len(self.team.share(len(self.noise)))) as advance:
+            for panel in self.team.panels(len(self.noise), PANEL):
+                sensors = np.eye(len(self.noise), panel.stop - panel.start, -panel.start)
+                terms += self._combined(sensors, np.ones(len(self.recording.times)), cut)
+                advance(sensors.shape[1])
+        return terms
+
+    def sketch(self, cut: Cut, rng: np.random.Generator) -> list[Terms]:
+        """This member's share of random sums of rows, whose expected ``rowsᵀ rows`` is the misfit's Hessian."""
+        times, count = len(self.recording.times), len(self.noise)
+        weights = np.where(np.arange(times) < self.sampled[0], _EARLY_WEIGHT, 1.0)
+        if self.recording.loop is None:
+            size = _SINGLE_ROWS_A_SKETCH
+            tables = rng.standard_normal((size, times, count)) * np.outer(weights, 1 / self.noise) / math.sqrt(size)
+            gradients = [self.recording.adjoint(tables[row]) for row in self.team.share(size)]
+            return self._terms([np.column_stack(gradients)], 1, cut) if gradients else []
+        # Each sweep carries a group of sensors, with random signs, and gives a row for each time.
+        groups = math.ceil(_ROWS_A_SKETCH / min(times, 8) / PANEL) * PANEL
+        signs = np.zeros((count, groups))
+        signs[np.arange(count), rng.permutation(count) % groups] = rng.choice([-1.0, 1.0], count)
+        panels = self.team.panels(groups, PANEL)
+        return [terms for panel in panels for terms in self._combined(signs[:, panel], weights, cut)]
+
+    def readings(self, rows: Array, real: type) -> Array:
+        """``F A⁻¹ M rowsᵀ`` as ``(rows, sensors, times)``, swept in the precision ``real``."""
+        table = np.empty((len(rows), len(self.noise), len(self.recording.times)), np.float32)
+        for panel in self.team.panels(len(rows), PANEL):
+            table[panel] = self._tangent(rows[panel], real)
+        return self.team.completed(table)
+
+    def precision(self, rows: Array, negligible: float) -> type:
+        """Single precision, which is twice as quick, if its squared error for these rows is ``negligible``."""
+        if self.recording.loop is None:
+            return np.float64
+        error = self._tangent(rows[:PANEL], np.float32) - self._tangent(rows[:PANEL], np.float64)
+        return np.float32 if self.team.agreed(np.sum(error**2) < negligible) else np.float64
+
+    def _tangent(self, rows: Array, real: type) -> Array:
+        fields = self.prior.smoother.apply(self.prior.mass_product.apply(rows.T))
+        return (self.recording.tangent(np.ascontiguousarray(fields, real)) / self.noise[:, None]).T
+
+    def _combined(self, combinations: Array, weights: Array, cut: Cut) -> list[Terms]:
+        assert self.recording.loop is not None
+        gradients = self.recording.loop.gradients(combinations / self.noise[:, None])
+        weighted = (block if weight == 1 else weight * block for weight, block in zip(weights, gradients, strict=True))
+        return self._terms(weighted, len(weights), cut)
+
+    def _terms(self, gradients: Iterable[Array], count: int, cut: Cut) -> list[Terms]:
+        return smoothed_terms(gradients, count, self.prior, cut, self.team)
