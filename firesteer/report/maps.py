@@ -100,7 +100,7 @@ def draw_field(
     if title is not None:
         ax.set_title(plain(title), fontsize=11)
     if label and site.mesh.dimension == 3:
-        label = f"{label}, {height:g} m above ground"
+        label = f"{label}\n{height:g} m above ground"
     return _fill(ax, plane.points[:, :2], plane.triangles, plane.sample @ values, label, cmap, limits)
 
 
@@ -161,7 +161,8 @@ def draw_sensors(
         look.pop("edgecolor", None)
     look = {key: value for key, value in look.items() if key + "s" not in style}
     for name, place in zip(names, places, strict=False):
-        _write(ax, str(name), place, (4, 4), "#1d2630")
+        raised = len(place) == 3 and place[2] != BREATHING_HEIGHT
+        _write(ax, f"{name}, {place[2]:g} m" if raised else str(name), place, (4, -10 if raised else 4), "#1d2630")
     return ax.scatter(places[:, 0], places[:, 1], label=label and plain(label), **(look | style))
 
 

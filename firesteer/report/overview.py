@@ -90,7 +90,8 @@ def overview_figure(
     draw_sensors(ax, model.sensors.points, "candidate place", faint=True)
     if sensors:
         names = [sensor["id"] for sensor in sensors] if len(sensors) <= _MOST_NAMES else ()
-        draw_sensors(ax, [(sensor["x"], sensor["y"]) for sensor in sensors], "chosen sensor", names=names)
+        points = [[sensor[axis] for axis in "xyz" if axis in sensor] for sensor in sensors]
+        draw_sensors(ax, points, "chosen sensor", names=names)
     if sources:
         places = [(source["x"], source["y"]) for source in sources]
         draw_sensors(ax, places, "source found in the rehearsal", marker="*", s=220, facecolor="#1d2630")

@@ -174,7 +174,7 @@ def test_tangent_sweeps_take_single_precision_only_where_it_is_enough(monkeypatc
     monkeypatch.setattr(Recording, "tangent", lambda self, block: used.append(block.dtype.type) or tangent(self, block))
     reduced = problem.reduce()
     assert set(used[2:]) == precisions
-    assert reduced.eigenvalues[:50] == pytest.approx(dense(reduced)[2][:50], rel=1e-3)
+    assert reduced.eigenvalues[:50] == pytest.approx(dense(reduced)[2][:50], rel=1e-4, abs=reduced.floor)
 
 
 @pytest.fixture(scope="module")
