@@ -24,9 +24,9 @@ site, sensors = south.site, south.sensors
 
 # %%
 # The robust layout has the least variance of the goal in its worst wind. The other knows only one model.
-# With so many winds and such precise sensors the lower bound stays far below the layout, and says so.
+# Eight winds make the proof slower, so it is given more time.
 designs = {
-    "robust": fs.run_design(prepared, "store", budget=6, winds="worst", time_limit=3 if quick else 8),
+    "robust": fs.run_design(prepared, "store", budget=6, winds="worst", time_limit=3 if quick else 60),
     "south wind": fs.run_design(fs.Prepared([south]), "store", budget=6),
 }
 print("\n".join(designs["robust"].lead))

@@ -19,10 +19,14 @@ class Case:
 
     def __init__(self, winds: Sequence[tuple[float, Criterion]], weights: Array, lost: int = -1) -> None:
         working = weights * (np.arange(len(weights)) != lost)
-        self.lost = lost
+        self._winds, self.lost = winds, lost
         self._parts = [(share, criterion, criterion.belief(working)) for share, criterion in winds]
         self._values = [share * criterion.value(belief) for share, criterion, belief in self._parts]
         self.value = sum(self._values)
+
+    def at(self, weights: Array) -> "Case":
+        """The same winds and loss at other weights."""
+        return Case(self._winds, weights.astype(float), self.lost)
 
     def slopes(self, candidates: Indices) -> Array:
         return self._sum(lambda c, belief: c.slopes(belief, candidates)) * (candidates != self.lost)

@@ -11,6 +11,7 @@ import numpy as np
 from firesteer.core.arrays import Array, Indices, Mask
 from firesteer.core.progress import task
 from firesteer.design.budget import Budget
+from firesteer.design.covering import Covering
 from firesteer.design.local import exchange, good_layout, greedy, shake
 from firesteer.design.objective import Objective
 from firesteer.design.relaxation import Bound, diminishing_bound, relaxed_bound
@@ -20,8 +21,9 @@ FIRST_LAYOUT_SECONDS = 0.5
 
 _QUICK_PROOF_SECONDS = 1.0
 _PATIENCE = 20
-# With two sensors left to place and a bound this far below the best, trying all pairs beats bounding them.
 _HOPELESS = 0.25
+"""The relaxation is of little use while its bound is below this share of the best variance."""
+_COVERING_SHARE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +64,15 @@ def best_layout(
         search.offer(known)
     relaxed = search.open_root()
     search.deadline = started + time_limit
-    rng, fruitless, shaking = np.random.default_rng(0), 0, 0.0
+    rng, fruitless, shaking, covering = np.random.default_rng(0), 0, 0.0, 0.0
     with task("Proving the layout", time_limit if math.isfinite(time_limit) else None) as advance:
         while search.unfinished() and (now := time.monotonic()) < search.deadline:
-            # Where the proof drags on, half the time goes into better layouts, while that bears fruit.
-            if fruitless < _PATIENCE and shaking < (now - started - _QUICK_PROOF_SECONDS) / 2:
+            overtime = now - started - _QUICK_PROOF_SECONDS
+            if covering < _COVERING_SHARE * overtime and search.hopeless(search.queue[0][0]):
+                search.cover()
+                covering += time.monotonic() - now
+            # Where the proof drags on, half the other time goes into better layouts, while that bears fruit.
+            elif fruitless < _PATIENCE and shaking < (overtime - covering) / 2:
                 value, layout = shake(objective, budget, search.layout, rng, search.deadline)
                 fruitless = 0 if value < search.cutoff else fruitless + 1
                 search.offer(layout)
@@ -74,7 +80,8 @@ def best_layout(
             else:
                 search.expand()
             advance(time.monotonic() - now)
-    bound = min(search.value, search.closed, search.queue[0][0] if search.queue else math.inf)
+    branched = min(search.closed, search.queue[0][0] if search.queue else math.inf)
+    bound = min(search.value, max(branched, search.covering.bound))
     return Solution(search.layout, search.value, bound, not search.unfinished(), search.nodes, relaxed)
 
 
@@ -103,6 +110,7 @@ class _Search:
         self.queue: list[tuple[float, int, _Node]] = []
         self.closed = math.inf
         """The least bound of all that was discarded."""
+        self.covering = Covering(objective, budget)
         self.nodes = 0
         self._order = itertools.count()
         self._tried = {layout.tobytes()}
@@ -116,7 +124,15 @@ class _Search:
 
     def unfinished(self) -> bool:
         reached = self.target is not None and self.value <= self.target
-        return bool(self.queue) and self.queue[0][0] < self.cutoff and not reached
+        return bool(self.queue) and max(self.queue[0][0], self.covering.bound) < self.cutoff and not reached
+
+    def hopeless(self, low: float) -> bool:
+        return self.objective.variance(low) < _HOPELESS * self.objective.variance(self.cutoff)
+
+    def cover(self) -> None:
+        """Work on the bound that needs no relaxation."""
+        if (layout := self.covering.step(self.queue[0][0], self.cutoff, self.deadline)) is not None:
+            self.offer(layout)
 
     def open_root(self) -> Array | None:
         """Bound all layouts, choose the kind of bound for the rest, and return the relaxed weights."""
@@ -156,7 +172,7 @@ class _Search:
             values = objective.additions(layout, free, self.value)
             if values.min() < self.value:
                 self.offer(_with(layout, free[np.argmin(values)]))
-        elif most == 2 and objective.variance(low) < _HOPELESS * objective.variance(self.cutoff):
+        elif most == 2 and self.hopeless(low):  # Trying all pairs beats bounding them.
             weights = node.weights[fits]
             self._branch(_Node(layout, free, weights), free[np.argmax(weights)], low, low)
         else:

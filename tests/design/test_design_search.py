@@ -67,6 +67,15 @@ def test_branching_alone_finds_the_optimum(kind, limit, case, no_heuristics):
     check_optimum(1, kind, limit, case)
 
 
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("limit", LIMITS)
+@pytest.mark.parametrize("kind", ["goal", "joint"])
+def test_covering_alone_finds_the_optimum(kind, limit, case, no_heuristics, monkeypatch):
+    monkeypatch.setattr(search, "_QUICK_PROOF_SECONDS", -math.inf)
+    monkeypatch.setattr(search._Search, "hopeless", lambda _self, _low: True)
+    check_optimum(4, kind, limit, case)
+
+
 @pytest.mark.parametrize("limit", LIMITS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_bounds_with_one_candidate_forced_in_or_out_are_true(kind, limit):
