@@ -17,6 +17,7 @@ import shapely
 
 import firesteer as fs
 from firesteer.core.regions import region_weights
+from firesteer.io.scenario.schema import Scenario
 from firesteer.pipeline.site import build_site
 
 SCENARIO = """
@@ -53,14 +54,14 @@ DRAWS = 200
 UPWIND = (-140, -120, 140, 40)
 
 
-def scenario(folder: Path, places: str, refinement: int = 1, direction: float = 180):
+def scenario(folder: Path, places: str, refinement: int = 1, direction: float = 180) -> Scenario:
     path = folder / "scenario.toml"
     sizes = {"cell": 6 / refinement, "step": 0.25 / refinement}
     path.write_text(SCENARIO.format(buildings=BUILDINGS, places=places, direction=direction, **sizes))
     return fs.load_scenario(path)
 
 
-def holds(interval, truth) -> bool:
+def holds(interval: tuple[float, float], truth: float) -> bool:
     return interval[0] < truth < interval[1]
 
 
@@ -80,7 +81,7 @@ def from_the_prior(model: fs.ReducedModel) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def compact(prepared: fs.Prepared, world, trials: int) -> pd.DataFrame:
+def compact(prepared: fs.Prepared, world: Scenario, trials: int) -> pd.DataFrame:
     """Infer, as ``infer --calibrate --sparse`` does, puffs that were simulated in the scenario ``world``."""
     model, rng, rows = prepared.models[0], np.random.default_rng(1), []
     problem, mesh, store = fs.inverse_problem(world), build_site(world).site.mesh, model.goals["store"].region
@@ -92,7 +93,7 @@ def compact(prepared: fs.Prepared, world, trials: int) -> pd.DataFrame:
         release = fs.puff(mesh.points, centre.coords[0], rng.uniform(20, 35))
         result = fs.run_infer(prepared, problem.simulate(release, len(rows)), calibrate=True, sparse=True).summary
         row = {"exactly one source": len(result["sources"]) == 1, "no source": not result["sources"]}
-        row["a warning names the wind"] = any("wind" in text for text in set(result["warnings"]) - set(model.warnings))
+        row["some warning"] = bool(set(result["warnings"]) - set(model.warnings))
         if in_store:
             amount = region_weights(mesh, store) @ release
             row["store in its 90 % interval"] = holds(result["goals"]["store"]["interval"], amount)

@@ -29,7 +29,12 @@ def check_fit(posterior: Posterior) -> Fit:
     left = Residuals(posterior.observations)
     misfit, warnings = left.level, []
     suspects: tuple[str, ...] = ()
-    if left.contradictory and (blamed := _blame(left)) is not None:
+    if 2 * len(left.raised) > len(left.observations.instruments.members):
+        warnings.append(
+            "Most sensors hold a steady level, which was taken for a release. If it is the air's own, set "
+            '[sensors] background to it, or to "estimate".'
+        )
+    elif (blamed := _offsets(left) or (_blame(left) if left.contradictory else None)) is not None:
         suspects, left = blamed
         warnings.append(disagreement(suspects))
     elif left.contradictory:
@@ -50,6 +55,15 @@ def disagreement(suspects: tuple[str, ...]) -> str:
         f"{subject} with the rest, which fit by themselves. Check the place, clock and calibration, or repeat "
         f"with {flags}. A wrong wind can look the same."
     )
+
+
+def _offsets(left: Residuals) -> tuple[tuple[str, ...], Residuals] | None:
+    """The few instruments whose zero is off, which a smooth release can mimic without any misfit."""
+    instruments, offset = left.observations.instruments, [k for k in left.raised if left.is_offset(k)]
+    if not 0 < len(offset) <= _MOST_SUSPECTS:
+        return None
+    others = Residuals(left.observations.where(~np.isin(instruments.owners, offset)))
+    return None if others.contradictory else (tuple(instruments.names[k] for k in offset), others)
 
 
 def _blame(left: Residuals) -> tuple[tuple[str, ...], Residuals] | None:

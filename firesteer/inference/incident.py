@@ -13,7 +13,7 @@ from firesteer.core.site import BREATHING_HEIGHT, Site
 from firesteer.inference.checks import Fit
 from firesteer.inference.forecast import Forecast, forecast
 from firesteer.inference.outlines import area_above
-from firesteer.inference.posterior import Estimate, Posterior
+from firesteer.inference.posterior import Posterior
 from firesteer.inference.sources import Sources
 from firesteer.reduced.model import ReducedModel
 
@@ -80,6 +80,11 @@ class Incident:
         return not self.model.responses.steady
 
     @property
+    def located(self) -> Sources | None:
+        """The sources, if any were found."""
+        return self.sources if self.sources is not None and self.sources.found else None
+
+    @property
     def release(self) -> Posterior | Sources:
         """The best account of the release: the sources if they were sought."""
         return self.estimate if self.sources is None else self.sources
@@ -123,12 +128,9 @@ class Incident:
             risk = mesh.interpolation(places) @ risk
         return {level: area_above(self.site, places[:, :2], risk, level) for level in (POSSIBLE, LIKELY)}
 
-    def amount(self, name: str) -> Estimate | None:
-        """The mass or rate released in a goal's region, where ``units`` give it a physical meaning."""
-        if self.model.goals[name].window is not None or not self.units.physical:
-            return None
-        goal = self.estimate.goal(name)
-        return Estimate(self.units.factor * goal.mean, self.units.factor * goal.std)
+    def is_amount(self, name: str) -> bool:
+        """Whether a goal is the mass or rate released in its region, which ``units`` then convert."""
+        return self.units.physical and self.model.goals[name].window is None
 
     def clock(self, time: float) -> datetime | None:
         """The date and time of a moment on the readings' clock, if that is known."""

@@ -16,6 +16,8 @@ CHANCE = 1e-4
 
 _REDUCTION_ERROR = 0.02
 _PATTERN_SCORE = 4.0
+_LEVEL = 3.0
+_OFFSET_SCORE = 3.5
 _NEGATIVE_SCORE = 6.0
 _NEGATIVE_SHARE = 0.3
 """A smooth estimate of a compact release dips below zero by up to about a sixth of its peak."""
@@ -87,6 +89,27 @@ class Residuals:
     @property
     def contradictory(self) -> bool:
         return self.uneven or self.patterned or self.negative
+
+    @cached_property
+    def raised(self) -> list[int]:
+        """The instruments that hold one level, well away from zero, for half the time, as few puffs would make them."""
+        observations, found = self.observations, []
+        if observations.model.kind == "continuous" or observations.instruments.estimated:
+            return []
+        for index, members in enumerate(observations.instruments.members):
+            values = observations.data[members]
+            low, middle = np.sort(values * np.sign(values.sum()))[[len(values) // 10, len(values) // 2]]
+            if len(values) >= 10 and low > _LEVEL and middle - low < _LEVEL:
+                found.append(index)
+        return found
+
+    def is_offset(self, instrument: int) -> bool:
+        """Whether a constant added to one instrument explains the readings far better than a release does."""
+        best, observations = self.best, self.observations
+        constant = 1.0 * (observations.instruments.owners == instrument)
+        mimicked = observations.spectrum.rotate(observations.pull(constant)) ** 2 @ (1 - best.resolution)
+        variance = (constant.sum() - best.scales.ratio * mimicked) * best.scales.noise**2
+        return bool((constant @ observations.instruments.whiten(best.signal)) ** 2 > _OFFSET_SCORE**2 * variance)
 
     @cached_property
     def surprises(self) -> Array:

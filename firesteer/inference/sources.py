@@ -147,8 +147,8 @@ def find_sources(
 
     With ``unknown_time`` the readings' times may be on any clock, and the sources share one time of release.
     In three dimensions sources lie at ``height`` (m). ``wind_error`` is the standard deviation (degrees) of
-    the wind's direction, which widens the regions. A posterior's ``observations`` may stand in for the readings
-    and their background, which saves tracing a moving sensor twice.
+    the wind's direction, and in radians the relative one of its speed. A posterior's ``observations`` may stand in
+    for the readings and their background, which saves tracing a moving sensor twice.
     """
     observations = None
     if isinstance(readings, Observations):
@@ -176,14 +176,17 @@ def find_sources(
         left = misfit(search, minima[0])
         temperature = max(left.temperature(k) for k in range(len(solution)))
         draws = draw(search, minima, temperature, rng)
-    angles = np.radians(wind_error) * rng.standard_normal(len(draws.times))
+    # Each draw's wind over the stated one, as a complex number: the speed is as uncertain as the direction.
+    gusts = np.exp(np.radians(wind_error) * rng.standard_normal((len(draws.times), 2)) @ [1, 1j])
+    if model.kind == "continuous":
+        draws.strengths[:] *= np.abs(gusts)[:, None]
     found = []
     for index in range(len(solution)):
         own, strengths = draws.puffs[:, index].copy(), draws.strengths[:, index]
         signal = left.signals[index] / left.instruments.readings.noise
         energies = np.bincount(left.instruments.owners, signal**2)
         sensed = np.average(left.instruments.readings.points[:, :2], axis=0, weights=signal**2 + 1e-300)
-        draws.puffs[:, index] = _displaced(puffs, own, sensed, angles, rng)
+        draws.puffs[:, index] = _displaced(puffs, own, sensed, gusts, rng)
         # The most central draw lies in the open air and in a likely place, which the mean need not.
         central = np.linalg.norm(own[:, None, :2] - own[None, ::16, :2], axis=2).sum(axis=1).argmin()
         witnesses = [k for k in np.argsort(-energies) if energies[k] >= min(_WITNESS, energies.max())]
@@ -215,13 +218,13 @@ def _reweight(search: Search, solution: Solution) -> tuple[Search, Solution]:
     return search, solution
 
 
-def _displaced(puffs: Puffs, draws: Array, pivot: Array, angles: Array, rng: np.random.Generator) -> Array:
+def _displaced(puffs: Puffs, draws: Array, pivot: Array, gusts: Array, rng: np.random.Generator) -> Array:
     """Add the errors of place that leave no trace in the misfit, except where they lead into a wall.
 
-    An error in the wind's direction turns a source about the sensors that saw it, at ``pivot``. And a mesh
-    renders the centre of a puff only to some hundredths of a cell.
+    An error in the wind turns and stretches the way from a source to the sensors that saw it, at ``pivot``. And a
+    mesh renders the centre of a puff only to some hundredths of a cell.
     """
-    offsets = ((draws[:, :2] - pivot) @ [1, 1j]) * np.exp(1j * angles)
+    offsets = ((draws[:, :2] - pivot) @ [1, 1j]) * gusts
     moved = np.column_stack([pivot[0] + offsets.real, pivot[1] + offsets.imag, draws[:, 2:]])
     moved[:, :2] += 0.1 * puffs.blur(draws)[:, None] * rng.standard_normal((len(draws), 2))
     return np.where(puffs.allowed(moved)[:, None], moved, draws)

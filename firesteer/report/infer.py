@@ -77,8 +77,7 @@ def _draw_wind(ax: Axes, incident: Incident) -> None:
 
 
 def _overview(incident: Incident) -> Section:
-    sources = incident.sources
-    tables = [_source_table(incident, sources)] if sources is not None and sources.found else []
+    tables = [] if incident.located is None else [_source_table(incident, incident.located)]
     title = "The source" if incident.forecast is None else "The source and the area at risk"
     return Section(title, figures=[incident_map(incident)], tables=tables)
 
@@ -169,7 +168,7 @@ def _estimate(incident: Incident, truth: Array | None) -> Section:
         words += f" Calibration set the prior's standard deviation to {calibrated}."
     if truth is not None and truth.any():
         words += f" The estimate's relative L² error is {number(site.mesh.relative_error(estimate.mean, truth), 2)}."
-    rows, sources = [], incident.sources if incident.sources and incident.sources.found else None
+    rows, sources = [], incident.located
     for name in model.goals:
         goal = estimate.goal(name)
         exact = [] if truth is None else [model.goal_value(name, truth)]

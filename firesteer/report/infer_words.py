@@ -27,8 +27,7 @@ def lead(incident: Incident, forecasting: bool, wind: WindChoice | None = None) 
     if forecasting and incident.forecast is not None:
         paragraphs.append(risk(incident, incident.forecast))
     if incident.model.goals:
-        listed = "; ".join(_goal(incident, name) for name in incident.model.goals)
-        paragraphs.append(f"Goals, with one standard deviation: {listed}.")
+        paragraphs.append(_goals(incident))
     if wind is not None and (used := wind.model.wind) is not None:
         paragraphs[-1] += (
             f" The prepared wind of {number(used.speed)} m/s from {used.direction:.0f}° was used, which is "
@@ -96,10 +95,19 @@ def risk(incident: Incident, forecast: Forecast) -> str:
     return " ".join(sentences)
 
 
-def _goal(incident: Incident, name: str) -> str:
-    amount = incident.amount(name)
-    goal, unit = (incident.estimate.goal(name), "") if amount is None else (amount, f" {incident.units.name}")
-    return f"{name} {number(goal.mean)} ± {number(goal.std, 2)}{unit}"
+def _goals(incident: Incident) -> str:
+    """From the sources if there are any, since the smooth estimate's error bars are too short for those."""
+    sources, units, parts = incident.located, incident.units, []
+    for name in incident.model.goals:
+        factor, unit = (units.factor, f" {units.name}") if incident.is_amount(name) else (1.0, "")
+        if sources is None:
+            goal = incident.estimate.goal(name)
+            parts.append(f"{name} {number(factor * goal.mean)} ± {number(factor * goal.std, 2)}{unit}")
+        else:
+            median, (low, high) = sources.goal(name)
+            parts.append(f"{name} {number(factor * median)}{unit} ({span(factor * low, factor * high)})")
+    spread = "one standard deviation" if sources is None else "90 % intervals, from the sources"
+    return f"Goals, with {spread}: {'; '.join(parts)}."
 
 
 def _arrival(incident: Incident, name: str, goal: Exposure) -> str:

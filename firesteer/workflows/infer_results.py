@@ -21,16 +21,17 @@ FILES = (
 
 def summarise(incident: Incident, forecasting: bool, truth: Array | None = None) -> dict[str, Any]:
     """The numbers of ``infer --json``."""
-    estimate, model, quantity = incident.estimate, incident.model, incident.units.quantity
+    estimate, model = incident.estimate, incident.model
     goals = {}
     for name in model.goals:
         found = estimate.goal(name)
         goals[name] = {"mean": found.mean, "std": found.std, "interval": found.interval()}
-        if (amount := incident.amount(name)) is not None:
-            goals[name] |= {quantity: amount.mean, f"{quantity}_interval": amount.interval()}
-        if incident.sources is not None and incident.sources.found:
-            median, interval = incident.sources.goal(name)
-            goals[name]["from_sources"] = {"median": median, "interval": interval}
+        best, interval = found.mean, found.interval()
+        if incident.located is not None:
+            best, interval = incident.located.goal(name)
+            goals[name]["from_sources"] = {"median": best, "interval": interval}
+        if incident.is_amount(name):
+            goals[name] |= _amount(incident, best, interval)
         if truth is not None:
             goals[name]["truth"] = model.goal_value(name, truth)
     place, value = incident.peak
@@ -125,9 +126,12 @@ def _sources(incident: Incident, sources: Sources) -> dict[str, Any]:
 
 
 def _strength(incident: Incident, source: Source) -> dict[str, Any]:
+    return _amount(incident, source.strength, source.strength_interval) | {"radius": source.radius}
+
+
+def _amount(incident: Incident, strength: float, interval: tuple[float, float]) -> dict[str, Any]:
     quantity, factor = incident.units.quantity, incident.units.factor
-    interval = [factor * end for end in source.strength_interval]
-    return {quantity: factor * source.strength, f"{quantity}_interval": interval, "radius": source.radius}
+    return {quantity: factor * strength, f"{quantity}_interval": [factor * end for end in interval]}
 
 
 def _outline(region: shapely.Geometry) -> dict[str, Any]:

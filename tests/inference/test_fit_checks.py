@@ -64,3 +64,8 @@ def test_puffs_raise_an_alarm_if_the_wind_is_wrong(turn, fewest, most):
         release = compact(case().model, (rng.uniform(15, 85), 20), radius=rng.uniform(12, 25))[0]
         alarms += "wind" in warned(read(case(turn=turn), release, rng), calibrate=True)
     assert fewest <= alarms <= most
+
+
+def test_a_forgotten_background():
+    readings = read(case(), compact(case().model, (75, 20))[0], np.random.default_rng(6))
+    assert "set [sensors] background" in warned(replace(readings, values=readings.values + 1.8), calibrate=True)

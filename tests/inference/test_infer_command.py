@@ -62,7 +62,7 @@ def test_the_source_and_the_goal_are_given_in_grams(infer):
     assert np.hypot(summary["peak"]["x"] - 75, summary["peak"]["y"] - 20) < 6
     store = summary["goals"]["store"]
     assert store["from_sources"]["median"] == pytest.approx(case().model.goal_value("store", release), rel=0.03)
-    assert store["mass"] == pytest.approx(5e-3 * store["mean"])
+    assert store["mass"] == pytest.approx(5e-3 * store["from_sources"]["median"])
     assert "mass" not in summary["goals"]["yard"]
 
 

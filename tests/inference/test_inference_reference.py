@@ -1,6 +1,7 @@
 """The reference case, against hIPPYlib's solution and the releases that made its readings."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -41,6 +42,12 @@ def test_both_sources_are_found(reference, readings):
     assert np.hypot(east["x"] - 75, east["y"] + 80) < 3
     assert east["mass"] == pytest.approx(241, rel=0.15)
     assert shapely.geometry.shape(west["region"]).contains(shapely.Point(-100, -80))
+
+
+def test_a_sensor_whose_zero_is_off_is_named_and_adds_no_source(reference, readings):
+    drifted = replace(readings, values=readings.values + 0.1 * (readings.instruments == "S40"))
+    summary = run_infer(reference, drifted, sparse=True).summary
+    assert (summary["fit"]["suspects"], len(summary["sources"])) == (["S40"], 2)
 
 
 def test_pure_noise_gives_no_source(reference):
