@@ -9,13 +9,14 @@ what the paper assumes. The planners' settings were chosen on seeds below 1000.
 """
 
 import argparse
+import sys
 import time
 from pathlib import Path
 
 import numpy as np
 
 import firesteer as fs
-from firesteer.io.scenario.inversion import PriorTable
+from firesteer.io.scenario.inversion import PriorTable, ReductionTable
 from firesteer.steering.baselines import Lawnmower, RandomWalk
 from firesteer.steering.lookahead import Lookahead
 from firesteer.steering.mission import Mission
@@ -72,6 +73,7 @@ def compare(workspace: fs.Workspace, vehicles: list[fs.Vehicle], places: list[np
         for name, planner in PLANNERS.items():
             flight = fly(Mission(workspace, vehicles, planner(number)), release, measure=measure, seed=number)
             scores[name].append(score(flight.times, flight.errors, flight.peaks, centre))
+        print(f"{number - seed + 1} of {len(places)}", end="\r", file=sys.stderr)
         scores["fixed only"].append(score(flight.times, flight.stationary_errors, flight.stationary_peaks, centre))
 
     print("| Planner | L² error | Miss distance (m) | Time to locate (s) | Located |\n|---|---|---|---|---|")
@@ -121,7 +123,8 @@ def main() -> None:
 
     scenario = fs.load_scenario(SCENARIO)
     if options.prior == "default":
-        scenario = scenario.model_copy(update={"prior": PriorTable()})
+        # Under this wider prior the candidates see thousands of modes, which would make the run take an hour.
+        scenario = scenario.model_copy(update={"prior": PriorTable(), "reduction": ReductionTable(rank=600)})
     model = fs.prepare(scenario).models[0]
     workspace = build_workspace(model, scenario)
     vehicles = declared_vehicles(workspace, scenario)

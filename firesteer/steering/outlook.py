@@ -4,17 +4,18 @@ import numpy as np
 
 from firesteer.core.arrays import Array
 from firesteer.steering.belief import condition
+from firesteer.steering.probe import PLANNING_MODES
 from firesteer.steering.situation import Situation
 
 _FIXED_ROWS = 48
 
 
 class Outlook:
-    """A single-precision copy of the belief's covariance, which already counts on the fixed sensors' readings
-    at ``times``."""
+    """A single-precision copy of the belief's covariance in the planning modes, which already counts on the fixed
+    sensors' readings at ``times``."""
 
     def __init__(self, situation: Situation, times: Array) -> None:
-        self.root = situation.belief.root.astype(np.float32)
+        self.root = situation.belief.root[:PLANNING_MODES, :PLANNING_MODES].astype(np.float32)
         sensors = situation.workspace.model.sensors
         fixed = np.flatnonzero(sensors.installed)
         if len(fixed) and len(times):

@@ -15,6 +15,9 @@ from firesteer.steering.walls import Walls
 COVER = 1.5
 """A reading farther than this many grid steps from every candidate in sight cannot be used."""
 
+PLANNING_MODES = 900
+"""Planners work in so many of the leading modes, to keep a cycle short. The estimate uses all."""
+
 _ON_CANDIDATE = 1e-7
 _NEIGHBOURS = {2: 20, 3: 36}
 _LENGTHS = np.array([0.3, 0.6, 0.9, 1.2, 1.6, 2.1, 2.8, 4.0])
@@ -41,7 +44,7 @@ class Probe:
     def __init__(self, model: ReducedModel, lattice: Lattice, solid: Walls) -> None:
         self._model, self._lattice, self._solid = model, lattice, solid
         self._responses = model.responses
-        self._loadings = np.ascontiguousarray(model.responses.loadings, np.float32)
+        self._loadings = np.ascontiguousarray(model.responses.loadings[:, :PLANNING_MODES], np.float32)
 
     def at_candidate(self, sensor: int, time: float) -> Row:
         rows, baselines = self._stored(np.array([sensor]), time)
@@ -92,7 +95,9 @@ class Probe:
     def signals(self, coefficients: Array, times: Array) -> Array:
         """``(times, candidates)``: what the release with these coefficients adds to the readings."""
         terms = np.arange(len(self._loadings))
-        table = self._shapes(times[:, None], terms) * (self._loadings @ coefficients.astype(np.float32))
+        table = self._shapes(times[:, None], terms) * (
+            self._loadings @ coefficients[:PLANNING_MODES].astype(np.float32)
+        )
         return np.add.reduceat(table, self._responses.offsets[:-1], axis=1)
 
     @cached_property

@@ -16,6 +16,7 @@ from scipy.special import log_ndtr, logsumexp, softmax
 from firesteer.core.arrays import Array, Indices
 from firesteer.reduced.model import ReducedModel
 from firesteer.steering.lattice import spread
+from firesteer.steering.probe import PLANNING_MODES
 
 _PATCHES = 600
 _STRENGTHS = np.array([3.0, 15.0, 75.0, 375.0])[:, None]
@@ -34,7 +35,8 @@ _SOURCES = 4
 class Patches:
     """Overlapping Gaussian bumps that cover the search area.
 
-    ``sources`` holds the mode coefficients of each bump as a release, ``averages`` those of the average over it.
+    ``sources`` holds the mode coefficients of each bump as a release, ``averages`` the planning modes' average
+    over it.
     """
 
     centres: Array
@@ -52,7 +54,7 @@ class Patches:
         bumps = sparse.csr_array((heights, (pairs["i"], pairs["j"])), (len(centres), len(mesh.points)))
         means = sparse.diags_array(1 / (bumps @ mesh.weights)) @ bumps @ sparse.diags_array(mesh.weights)
         sources = model.prior.std * (bumps.astype(np.float32) @ model.duals)
-        return cls(centres, width, sources.astype(float), means.astype(np.float32) @ model.modes)
+        return cls(centres, width, sources.astype(float), means.astype(np.float32) @ model.modes[:, :PLANNING_MODES])
 
     @cached_property
     def blur(self) -> Array:

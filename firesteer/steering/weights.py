@@ -38,7 +38,7 @@ class Weights:
         outlook = Outlook(situation, times)
         moments, repeats = lump(times, -(-len(times) // _TIMES))
         dual = _box_weights(workspace.model.site.mesh, situation.peak, self.goal_size)
-        goal = dual[dual != 0] @ workspace.model.modes[dual != 0]
+        goal = dual[dual != 0] @ workspace.model.modes[dual != 0, : len(outlook.root)]
         destinations: list[Array] = []
         for position, speed, noise in zip(situation.positions, situation.speeds, situation.noises, strict=True):
             open_to_it = np.isfinite(airspace.reach(position).distances[: len(airspace.candidates)])

@@ -16,14 +16,15 @@ from firesteer.steering.reports import Report
 from firesteer.steering.simulation import fly
 from firesteer.steering.situation import Vehicle
 from firesteer.steering.weights import Weights
+from firesteer.steering.workspace import Workspace
 
 
 def release(*centres):
     return sum(puff(grid_toy().model.site.mesh.points, centre, 22) for centre in centres)
 
 
-def alerted(vehicles, planner=None):
-    mission = Mission(grid_workspace(), vehicles, planner)
+def alerted(vehicles, planner=None, workspace=None):
+    mission = Mission(workspace or grid_workspace(), vehicles, planner)
     mission.observe([Report(FIXED, 2.0, 0.02), Report("a", 2.0, 0.15, vehicles[0].start)])
     return mission
 
@@ -76,6 +77,17 @@ def test_steering_beats_the_fixed_sensor(planner, kind):
     mission = Mission(grid_workspace(kind), [Vehicle("a", (51, 66), 20.0)], planner)
     flight = fly(mission, release((68, 35)))
     assert flight.errors[-1] < 0.85 * flight.stationary_errors[-1]
+
+
+@pytest.mark.parametrize("planner", [Lookahead(), Weights()])
+def test_the_leading_modes_give_the_same_plan_as_all(planner, monkeypatch):
+    vehicles = [Vehicle("a", (30, 30), 16.0)]
+    (expected,) = alerted(vehicles, planner).plan()
+    for module in ("probe", "outlook", "suspects"):
+        monkeypatch.setattr(f"firesteer.steering.{module}.PLANNING_MODES", grid_toy().model.rank)
+    (found,) = alerted(vehicles, planner, Workspace(grid_toy().model)).plan()
+    assert grid_toy().model.rank < len(grid_toy().model.eigenvalues)
+    assert np.array_equal(found.destination, expected.destination)
 
 
 def test_lookahead_goes_on_to_find_a_second_source():
