@@ -11,7 +11,13 @@ project = "firesteer"
 author = copyright = "the firesteer developers"
 release = firesteer.__version__
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_gallery.gen_gallery"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx_gallery.gen_gallery",
+    "sphinxcontrib.programoutput",
+]
 exclude_patterns = ["validation/*", "limits/*"]
 default_role = "literal"
 myst_enable_extensions = ["colon_fence", "dollarmath"]

@@ -36,7 +36,7 @@ from firesteer.reduction.team import Team
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class FullEstimate:
     """The most probable parameter, as a Firedrake ``Function``, and the work that it took."""
 
     parameter: Any
@@ -104,7 +104,7 @@ class InverseProblem:
         *,
         tolerance: float = 1e-8,
         most_steps: int = 30,
-    ) -> Estimate:
+    ) -> FullEstimate:
         """The most probable parameter on the full model, by Newton-CG.
 
         The preconditioner is the posterior covariance of ``reduced``, if given, and otherwise the prior's.
@@ -120,7 +120,9 @@ class InverseProblem:
         recording = self._record(self._probes_at(points), times, self._prior.mean)
         objective = Objective(recording, data, weights, self._prior)
         found = minimise(objective, self._preconditioner(reduced), tolerance, most_steps)
-        return Estimate(primal(self.model.parameter_space, found.parameter), found.newton_steps, found.hessian_actions)
+        return FullEstimate(
+            primal(self.model.parameter_space, found.parameter), found.newton_steps, found.hessian_actions
+        )
 
     @no_annotations
     def reduce(self, tolerance: float = 0.01, rank: int | None = None, *, at: Any = None) -> ReducedModel:

@@ -161,5 +161,5 @@ def test_it_refuses_to_write_over_an_input_or_into_a_file(tmp_path, capsys):
     assert main(["study", str(case), "--out", str(tmp_path)]) == 2
     assert "would be overwritten" in capsys.readouterr().err
     assert main(["study", str(case), "--out", str(case / "deeper")]) == 2
-    assert "must be a folder" in capsys.readouterr().err
+    assert "not a folder" in capsys.readouterr().err
     assert layout.read_text() == "id,x,y\na,0,40\n"
