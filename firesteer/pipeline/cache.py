@@ -1,6 +1,7 @@
 """Results kept on disk under a hash of all that they depend on."""
 
 import dataclasses
+import functools
 import hashlib
 import importlib
 import os
@@ -25,9 +26,8 @@ from firesteer.io.codec import stored_fields
 from firesteer.io.scenario.loader import companions
 from firesteer.io.text import check_file
 
-RESULTS_VERSION = 1
-"""Part of every key. Raise it whenever the same input gives another mesh, wind or model."""
-
+_PACKAGE = Path(__file__).parents[1]
+_MAKERS = ("core", "reduced", "site", "models", "adjoint", "reduction", "io", "pipeline")
 _FORMAT, _FORMAT_VERSION = "firesteer cache", 1
 _DEFAULT_GB = 10.0
 _ABANDONED_SECONDS = 86_400
@@ -39,7 +39,7 @@ Value = TypeVar("Value")
 def key(*parts: Any) -> str:
     """A hash of numbers, text, arrays, geometries, tables and dataclasses. A path counts by its content."""
     digest = hashlib.sha256()
-    for piece in _pieces((RESULTS_VERSION, parts)):
+    for piece in _pieces((_code(_PACKAGE), parts)):
         data = piece.encode(errors="surrogateescape") if isinstance(piece, str) else piece
         digest.update(len(data).to_bytes(8, "little"))
         digest.update(data)
@@ -65,6 +65,13 @@ def cached(kind: str, key: str, compute: Callable[[], Value]) -> Value:
         archive.write(path, value, _FORMAT, _FORMAT_VERSION, lambda cls: f"{cls.__module__}:{cls.__name__}")
         _prune(path, budget)
     return value
+
+
+@functools.cache
+def _code(package: Path) -> str:
+    """A hash of the layers that make meshes, winds and models, so that no result outlives its code."""
+    files = sorted(file for name in _MAKERS for kind in ("*.py", "*.c") for file in (package / name).rglob(kind))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 def _pieces(value: Any) -> Iterator[Any]:

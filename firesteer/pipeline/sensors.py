@@ -14,7 +14,6 @@ from firesteer.core.sensors import Sensors
 from firesteer.core.site import BREATHING_HEIGHT, Site
 from firesteer.io.places import to_region
 from firesteer.io.scenario.schema import Scenario
-from firesteer.io.scenario.sensors import SensorsTable
 from firesteer.io.sensors import read_sensors
 from firesteer.io.text import suggestion
 
@@ -22,6 +21,7 @@ DEFAULT_CANDIDATES = 100
 CLEARANCE = 1.0
 """The least distance (m) of a grid's places from walls, or a quarter of the spacing if that is less."""
 
+_OVER_ROOFS, _OVER_GROUND = 4.0, 6.0
 _REMEDY = "raise [sensors] spacing or narrow [site] bounds"
 
 
@@ -35,7 +35,7 @@ def build_sensors(scenario: Scenario, site: Site, times: ArrayLike, warnings: li
         if warnings is not None:
             warnings.extend(notes)
     if listed is None or table.spacing is not None:
-        grid = Sensors.at(_grid(table, site, where), moments, table.noise)
+        grid = Sensors.at(_grid(table.spacing, _heights(scenario, site), site, where), moments, table.noise)
         grid = replace(grid, cost=table.cost * grid.cost)
         sensors = grid if listed is None else _join(listed, grid)
     else:
@@ -53,11 +53,22 @@ def build_sensors(scenario: Scenario, site: Site, times: ArrayLike, warnings: li
     )
 
 
-def _grid(table: SensorsTable, site: Site, where: str) -> Array:
+def _heights(scenario: Scenario, site: Site) -> list[float]:
+    """The heights of the grid. Vehicles fly between candidates, so by default they get one above the roofs."""
+    table = scenario.sensors
+    if site.mesh.dimension == 2:
+        return [0.0]
+    if table.heights or table.height is not None:
+        return table.heights or [table.height or 0.0]
+    roofs = [block.height for block in site.obstacles]
+    aloft = float(np.median(roofs)) + _OVER_ROOFS if roofs else _OVER_GROUND
+    return [BREATHING_HEIGHT, aloft] if scenario.vehicles else [BREATHING_HEIGHT]
+
+
+def _grid(spacing: float | None, heights: list[float], site: Site, where: str) -> Array:
     """Open places, row by row from the south-west, on a grid centred in the site's bounds."""
     x0, y0, x1, y1 = site.bounds
-    heights = table.heights or [BREATHING_HEIGHT if table.height is None else table.height]
-    layers = len(heights) if site.mesh.dimension == 3 else 1
+    layers = len(heights)
 
     def lattice(spacing: float) -> Array:
         counts = [max(1, math.floor(side / spacing + 0.5)) for side in (x1 - x0, y1 - y0)]
@@ -65,12 +76,12 @@ def _grid(table: SensorsTable, site: Site, where: str) -> Array:
             (low + high) / 2 + spacing * (np.arange(count) - (count - 1) / 2)
             for low, high, count in zip((x0, y0), (x1, y1), counts, strict=True)
         )
-        z, y, x = np.meshgrid(heights[:layers], y, x, indexing="ij")
+        z, y, x = np.meshgrid(heights, y, x, indexing="ij")
         return np.column_stack([x.ravel(), y.ravel(), z.ravel()])[:, : site.mesh.dimension]
 
     area = (x1 - x0) * (y1 - y0)
     open_area = area * float(_is_clear(lattice(math.sqrt(area) / 30), site, 0).mean())
-    spacing = table.spacing or float(f"{math.sqrt((open_area or area) * layers / DEFAULT_CANDIDATES):.2g}")
+    spacing = spacing or float(f"{math.sqrt((open_area or area) * layers / DEFAULT_CANDIDATES):.2g}")
     # A grid that is far too fine is refused by this estimate before it is built.
     estimate = layers * max(open_area, area / 20) / spacing / spacing
     if estimate > 1.5 * limits.MAX_CANDIDATES:

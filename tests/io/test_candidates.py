@@ -10,6 +10,7 @@ from tabletop import FRAME, POINTS, box_site, model, write
 from toy import BLOCK
 
 from firesteer.core.errors import InputError
+from firesteer.core.site import Obstacle
 from firesteer.io.scenario.schema import Scenario
 from firesteer.io.tables import write_csv
 from firesteer.pipeline.sensors import build_sensors
@@ -50,6 +51,15 @@ def test_degrees_give_the_same_places_and_win_over_foreign_metres(tmp_path):
         np.testing.assert_allclose(build(file=tmp_path / "s.csv").points, POINTS, atol=1e-6)
     with pytest.raises(InputError, match="no place on Earth"):
         build(replace(model().site, frame=None), file=write(tmp_path, "id,lat,lon\nA,60.5,26.9\n"))
+
+
+@pytest.mark.parametrize(
+    ("roofs", "keys", "heights"), [((), {}, [1.5, 6]), ((3, 8, 30), {}, [1.5, 12]), ((8,), {"height": 0}, [0])]
+)
+def test_vehicles_get_candidates_above_the_roofs(roofs, keys, heights):
+    site = replace(box_site(), obstacles=tuple(Obstacle(shapely.box(0, 0, 1, 1), roof) for roof in roofs))
+    scenario = Scenario.model_validate({"sensors": keys, "vehicles": [{"start": [5, 5], "speed": 5}]})
+    assert np.unique(build_sensors(scenario, site, [1.0]).points[:, 2]).tolist() == heights
 
 
 def test_heights_in_three_dimensions(tmp_path):

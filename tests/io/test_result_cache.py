@@ -35,15 +35,23 @@ def test_a_file_counts_by_its_content_alone(tmp_path):
     assert key(shapes) not in before and key(index) not in before
 
 
-def test_different_inputs_have_different_keys(monkeypatch):
+def test_different_inputs_have_different_keys():
     zeros, site = np.zeros(4), model().site
     inputs = [
         *[("ab", "c"), ("a", "bc"), (["a"], "b"), (["a", "b"],), (1,), ("1",), (None,), (0.1,), (0.1 + 1e-16,)],
         *[(zeros,), (zeros.reshape(2, 2),), (zeros.astype(int),), (site,), (replace(site, frame=None),)],
     ]
-    keys = {key(*parts) for parts in inputs}
-    monkeypatch.setattr(cache, "RESULTS_VERSION", cache.RESULTS_VERSION + 1)
-    assert len(keys | {key(1)}) == len(inputs) + 1
+    assert len({key(*parts) for parts in inputs}) == len(inputs)
+
+
+def test_other_code_has_other_keys(tmp_path, monkeypatch):
+    keys = []
+    for name, code in (("old", "a = 1"), ("copy", "a = 1"), ("new", "a = 2")):
+        (tmp_path / name / "models").mkdir(parents=True)
+        write(tmp_path / name / "models", code, "flow.py")
+        monkeypatch.setattr(cache, "_PACKAGE", tmp_path / name)
+        keys.append(key(1))
+    assert keys[0] == keys[1] != keys[2]
 
 
 def test_an_entry_is_reused_and_a_damaged_one_replaced(folder):

@@ -30,7 +30,11 @@ class SensorsTable(PlacesFormat):
     height: NonNegative | None = Field(
         default=None, description="In three dimensions, the height (m) of sensors that state none. Default: 1.5."
     )
-    heights: list[NonNegative] = Field(default=[], description="In three dimensions, the grid's heights (m).")
+    heights: list[NonNegative] = Field(
+        default=[],
+        description="In three dimensions, the grid's heights (m). Default: `height`; if that is not given either, "
+        "vehicles add one 4 m above the median roof, or 6 m above open ground.",
+    )
     start: NonNegative = Field(default=0.0, description="The time of the first reading (s after the release).")
     rate: Positive | None = Field(default=None, description="Readings a second.")
     noise: Positive = Field(
