@@ -13,6 +13,7 @@ from firesteer.pipeline import cache
 from firesteer.pipeline.schedule import reading_times
 from firesteer.pipeline.sensors import DEFAULT_CANDIDATES
 from firesteer.pipeline.setting import Setting
+from firesteer.pipeline.wind import check_wind_size
 from firesteer.reduction.projection import MOST_ROWS, ROWS_A_SENSOR
 from firesteer.reduction.team import Team
 
@@ -26,6 +27,7 @@ def admit(scenario: Scenario, ranks: int, vertices: float) -> None:
     candidates = 1 if scenario.sensors.file or scenario.sensors.spacing else DEFAULT_CANDIDATES // 2
     needed = _bytes(0.7 * vertices, candidates, len(reading_times(scenario)), parts=ranks, neighbours=1)
     limits.check_memory(needed, f"{scenario.path}: a model of about {vertices:,.0f} vertices", _REMEDY)
+    check_wind_size(scenario, 0.7 * vertices)
 
 
 def partitions(setting: Setting, comm: Any) -> int:

@@ -17,7 +17,7 @@ from firesteer.models.boundary import Boundary
 from firesteer.pipeline.physics import surface_layer, wind_profile
 from firesteer.pipeline.wind_checks import doubts
 from firesteer.pipeline.wind_file import read_wind
-from firesteer.pipeline.wind_models import navier_stokes_wind, potential_wind, undisturbed
+from firesteer.pipeline.wind_models import check_navier_stokes_size, navier_stokes_wind, potential_wind, undisturbed
 
 _CALM = "The air is calm, so the gas only diffuses. Real calm air drifts in ways that no model foresees."
 
@@ -51,7 +51,7 @@ def solve_wind(scenario: Scenario, site: Site, speed: float, direction: float) -
     if speed == 0:
         return Wind(np.zeros(site.mesh.points.shape), 0.0, direction, "calm", warnings=(_CALM,))
     table, boundary = scenario.wind, _boundary(site.mesh)
-    model = table.model or _default_model(scenario, boundary)
+    model = _model(scenario, site.mesh.dimension, bool(boundary.walls.any()))
     if model == "uniform" or not boundary.walls.any():
         unit = Wind(undisturbed(table, site.mesh, direction), 1.0, direction, model)
     elif model == "potential":
@@ -62,10 +62,18 @@ def solve_wind(scenario: Scenario, site: Site, speed: float, direction: float) -
     return doubts(wind, site, boundary, wind_profile(table, site.mesh))
 
 
-def _default_model(scenario: Scenario, boundary: Boundary) -> str:
-    if boundary.mesh.dimension == 3:
-        return "potential"
-    if not boundary.walls.any():
+def check_wind_size(scenario: Scenario, vertices: float) -> None:
+    """Refuse a site of at least ``vertices``, before it is meshed, if its wind would be refused."""
+    site, table = scenario.site, scenario.wind
+    solved = (site.buildings or site.place) and table.file is None and table.speed != 0
+    if solved and _model(scenario, site.dimensions, walls=True) == "navier-stokes":
+        check_navier_stokes_size(vertices, site.dimensions)
+
+
+def _model(scenario: Scenario, dimension: int, walls: bool) -> str:
+    if scenario.wind.model or dimension == 3:
+        return scenario.wind.model or "potential"
+    if not walls:
         return "uniform"
     return "navier-stokes" if scenario.wind.series is None else "potential"
 

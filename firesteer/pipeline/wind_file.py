@@ -30,7 +30,7 @@ def read_wind(path: Path, boundary: Boundary, profile: Array) -> Wind:
     velocity, warnings = values[nearest], []
     if distances.max() > 1e-3 * mesh.diameters.min():
         between = _interpolate(path, grid, points, values, mesh.points)
-        missed = np.isnan(between).any(axis=1)
+        missed = np.isnan(between[:, 0])
         _check_cover(path, mesh, points, missed)
         velocity = boundary.slide(np.where(missed[:, None], velocity, between))
         warnings.append(f"{path.name} has another mesh than the site, so its wind was interpolated.")

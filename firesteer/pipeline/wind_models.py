@@ -50,14 +50,18 @@ def potential_wind(table: WindTable, boundary: Boundary, direction: float) -> Wi
 
 def navier_stokes_wind(table: WindTable, boundary: Boundary, direction: float, bounds: Box) -> Wind:
     """The viscous wind at the highest Reynolds number that converges, or else the potential wind."""
-    mesh, remedy = boundary.mesh, 'raise [site] cell_size, or set [wind] model = "potential"'
-    vertices, dimension = mesh.points.shape
-    what = f"Navier–Stokes wind in {dimension} dimensions"
-    check_limit(vertices, MAX_NAVIER_STOKES_VERTICES[dimension], f"vertices for a {what}", remedy)
-    check_memory(vertices * _BYTES_A_VERTEX[dimension], f"the {what}", remedy)
+    mesh = boundary.mesh
+    check_navier_stokes_size(*mesh.points.shape)
     settings = table.model_dump_json(include={"reynolds", "length", "sides", "fallback"})
     key = cache.key(mesh.points, mesh.cells, bounds, undisturbed(table, mesh, direction), settings)
     return cache.cached("wind", key, lambda: _navier_stokes(table, boundary, direction, bounds))
+
+
+def check_navier_stokes_size(vertices: float, dimension: int) -> None:
+    what = f"Navier–Stokes wind in {dimension} dimensions"
+    remedy = 'raise [site] cell_size, or set [wind] model = "potential"'
+    check_limit(vertices, MAX_NAVIER_STOKES_VERTICES[dimension], f"vertices for a {what}", remedy)
+    check_memory(vertices * _BYTES_A_VERTEX[dimension], f"the {what}", remedy)
 
 
 def _navier_stokes(table: WindTable, boundary: Boundary, direction: float, bounds: Box) -> Wind:

@@ -5,7 +5,7 @@ from typing import Any
 
 import meshio
 from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkCommonCore import vtkObject
+from vtkmodules.vtkCommonCore import vtkCommand, vtkObject
 from vtkmodules.vtkFiltersGeneral import vtkDataSetTriangleFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
@@ -35,7 +35,7 @@ def read_vtu(path: Path) -> meshio.Mesh:
 def _grid(path: Path) -> Any:
     """VTK prints its faults and goes on, so they are silenced and counted."""
     reader, faults, loud = vtkXMLUnstructuredGridReader(), [], vtkObject.GetGlobalWarningDisplay()
-    reader.AddObserver("ErrorEvent", lambda *_: faults.append(1))
+    reader.AddObserver(vtkCommand.ErrorEvent, lambda *_: faults.append(1))
     reader.SetFileName(str(path))
     vtkObject.GlobalWarningDisplayOff()
     try:

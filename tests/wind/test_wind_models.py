@@ -159,6 +159,20 @@ def test_navier_stokes_is_refused_on_too_large_a_mesh(monkeypatch):
         wind_over(SITE, speed=5, direction=0)
 
 
+def test_that_refusal_comes_before_meshing_and_only_for_navier_stokes(tmp_path):
+    def check(dimensions, vertices, **wind):
+        site = {"buildings": tmp_path / "map.osm", "dimensions": dimensions}
+        pipeline.check_wind_size(Scenario(site=site, wind=wind), vertices)
+
+    check(3, 1e5, speed=5)
+    for wind in ({"speed": 0}, {"speed": 5, "model": "potential"}, {"file": tmp_path / "w.vtu"}):
+        check(2, 1e6, **wind)
+    with pytest.raises(InputError, match="Navier–Stokes wind in 2"):
+        check(2, 1e6, speed=5)
+    with pytest.raises(InputError, match="Navier–Stokes wind in 3"):
+        check(3, 1e5, speed=5, model="navier-stokes")
+
+
 @pytest.mark.parametrize(("keys", "missing"), [({}, "speed"), ({"speed": 5}, "direction")])
 def test_a_missing_key_is_named(keys, missing):
     with pytest.raises(InputError, match=missing):
