@@ -114,7 +114,7 @@ def _solve_steps(model: Model, parameter: Any, times: Array) -> tuple[list[Any],
     for row, moment in zip(shares, moments, strict=True):
         for step, weight in moment:
             row[step] = weight
-    needed = shares.any(axis=0)
+    needed = shares.sum(axis=0) > 0
 
     with pyadjoint.stop_annotating():
         initial = parameter if model.initial is None else state_from(model.space, model.initial)

@@ -57,13 +57,13 @@ def minimise(
     objective: Objective, precondition: Callable[[Array], Array], tolerance: float, most_steps: int
 ) -> Minimum:
     """From the prior's mean until the preconditioned gradient's norm has fallen by ``tolerance``."""
-    parameter, actions, first_norm = objective.prior.mean.copy(), 0, None
+    parameter, actions, first_norm = objective.prior.mean.copy(), 0, 0.0
     value = objective.value(parameter)
     linear = objective.recording.loop is not None
     for step in range(most_steps + 1):
         gradient = objective.gradient(parameter)
         norm = math.sqrt(max(objective.dot(gradient, precondition(gradient)), 0.0))
-        first_norm = norm if first_norm is None else first_norm
+        first_norm = first_norm or norm
         if norm <= tolerance * first_norm:
             return Minimum(parameter, step, actions)
         if step == most_steps:

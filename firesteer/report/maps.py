@@ -18,6 +18,7 @@ from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike
 
 from firesteer.core.arrays import Array, Box, Indices
@@ -211,7 +212,9 @@ def _fill(
     if high - low <= 1e-9 * abs(high):
         high = low + (abs(low) or 1.0)
     bands = np.linspace(low, high, _BANDS + 1)
-    filled = ax.tricontourf(*points.T, shown, np.nan_to_num(values), levels=bands, cmap=cmap, extend="both")
+    filled = ax.tricontourf(
+        Triangulation(points[:, 0], points[:, 1], shown), np.nan_to_num(values), levels=bands, cmap=cmap, extend="both"
+    )
     if label is not None:
         ticks = [tick for tick in MaxNLocator(6).tick_values(low, high) if low <= tick <= high + 1e-9 * abs(high)]
         bar = ax.figure.colorbar(filled, ax=ax, ticks=ticks, extendfrac=0, pad=0.02, aspect=28)
