@@ -16,13 +16,12 @@ import shapely
 
 import firesteer as fs
 
-REPEATS = 5
 NOISE_TRIALS = 200
 
 
-def timed(prepared: fs.Prepared, readings: fs.Readings, label: str, **options: object) -> dict:
+def timed(prepared: fs.Prepared, readings: fs.Readings, label: str, repeats: int = 5, **options: object) -> dict:
     seconds = []
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         start = time.perf_counter()
         summary = fs.run_infer(prepared, readings, **options).summary
         seconds.append(time.perf_counter() - start)
@@ -38,17 +37,18 @@ def main() -> None:
     truth = fs.true_release(scenario, model.site)
 
     print(f"{'milliseconds':44}{'first':>8}{'median':>8}")
-    stated = timed(prepared, readings, "infer", truth=truth)
-    calibrated = timed(prepared, readings, "infer --calibrate", calibrate=True, truth=truth)
+    stated = timed(prepared, readings, "infer")
+    calibrated = timed(prepared, readings, "infer --calibrate", calibrate=True)
     sparse = timed(prepared, readings, "infer --sparse", sparse=True)
     timed(prepared, readings, "infer --calibrate --exclude S00", calibrate=True, exclude=["S00"])
-    timed(prepared, readings, "infer --sparse --limit 0.02", sparse=True, limit=0.02)
-    timed(prepared, readings, "infer --unknown-time", unknown_time=True)
+    timed(prepared, readings, "infer --sparse --limit 0.02", 1, sparse=True, limit=0.02)
+    timed(prepared, readings, "infer --unknown-time", 1, unknown_time=True)
 
     for label, summary in (("paper's prior", stated), ("calibrated", calibrated)):
         for name, goal in summary["goals"].items():
-            off = (goal["mean"] - goal["truth"]) / goal["std"]
-            print(f"{label}: {name} {goal['mean']:.2f} ± {goal['std']:.2f}, truly {goal['truth']:.2f} ({off:+.1f} std)")
+            true = model.goal_value(name, truth)
+            off = (goal["mean"] - true) / goal["std"]
+            print(f"{label}: {name} {goal['mean']:.2f} ± {goal['std']:.2f}, truly {true:.2f} ({off:+.1f} std)")
     print(f"{len(sparse['sources'])} sources")
     for release in scenario.releases:
         centre = shapely.Point(release.centre)

@@ -1,5 +1,7 @@
 """Polygons from fields and from scattered draws."""
 
+from typing import Any
+
 import contourpy
 import numpy as np
 import shapely
@@ -20,7 +22,7 @@ def credible_region(places: Array, level: float) -> shapely.Geometry:
     reach = min(np.abs(round_).max(), 6.0) + 1.5
     ticks, step = np.linspace(-reach, reach, _PIXELS, retstep=True)
     pixels = (round_[::-1] + reach) / step
-    counts = np.histogram2d(*pixels, bins=np.arange(_PIXELS + 1) - 0.5)[0]
+    counts = np.histogram2d(pixels[0], pixels[1], bins=np.arange(_PIXELS + 1) - 0.5)[0]
     # Successive draws of a chain are alike, so the kernel is that of far fewer.
     density = gaussian_filter(counts, 0.4 / step, mode="constant")
     least = np.quantile(map_coordinates(density, pixels, order=1), 1 - level)
@@ -43,6 +45,7 @@ def open_ground(site: Site, region: shapely.Geometry | None = None) -> shapely.G
 
 
 def _above(x: Array, y: Array, values: Array, level: float) -> shapely.Geometry:
-    points, offsets = contourpy.contour_generator(x, y, values, fill_type="OuterOffset").filled(level, np.inf)[:2]
+    contours: Any = contourpy.contour_generator(x, y, values, fill_type="OuterOffset")
+    points, offsets = contours.filled(level, np.inf)
     rings = [np.split(part, cuts[1:-1]) for part, cuts in zip(points, offsets, strict=True)]
     return shapely.union_all([shapely.Polygon(), *(shapely.Polygon(r[0], r[1:]).buffer(0) for r in rings)])

@@ -64,8 +64,8 @@ class Residuals:
         owners = self.observations.instruments.owners
         counts, squares = np.bincount(owners), np.bincount(owners, self.serious**2)
         median = np.median(squares / counts / (1 - 2 / (9 * counts)) ** 3)
-        squares /= max(1.0, median * len(owners) / self.freedom)
-        return bool(((chdtrc(counts, squares) < CHANCE / len(counts)) & (squares > 2 * counts)).any())
+        scaled = squares / max(1.0, median * len(owners) / self.freedom)
+        return bool(((chdtrc(counts, scaled) < CHANCE / len(counts)) & (scaled > 2 * counts)).any())
 
     @property
     def patterned(self) -> bool:

@@ -147,7 +147,7 @@ class UnknownTime:
     def norms(self, signals: Array, time: float) -> Array:
         squares = np.zeros(len(signals))
         for _, span, shapes in self._blocks(time):
-            short = np.linalg.qr(shapes, mode="r").astype(signals.dtype) @ signals[:, span].T
+            short = np.asarray(np.linalg.qr(shapes, mode="r"), signals.dtype) @ signals[:, span].T
             squares += np.einsum("ij,ij->j", short, short)
         return np.sqrt(squares)
 

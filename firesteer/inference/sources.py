@@ -152,7 +152,8 @@ def find_sources(
     """
     observations = None
     if isinstance(readings, Observations):
-        observations, readings, background = readings, readings.readings, readings.instruments.background
+        observations, background = readings, readings.instruments.background
+        readings = observations.readings
     check_readings(readings, background)
     if len(readings) == 0 or most < 1:
         raise InputError("finding sources needs at least one reading, and room for at least one source")

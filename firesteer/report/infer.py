@@ -1,5 +1,7 @@
 """The figures and tables of an incident."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
@@ -14,7 +16,7 @@ from firesteer.report.page import Grid, Picture, Section, number
 
 _SOURCE = "#6a1b9a"
 _AREAS = {POSSIBLE: ("#fddca0", "limit may be passed (5 %)"), LIKELY: ("#ef7d57", "limit probably passed")}
-_BLIND = {"facecolor": "none", "edgecolor": "#7b8794", "hatch": "////", "linewidth": 0.4}
+_BLIND: dict[str, Any] = {"facecolor": "none", "edgecolor": "#7b8794", "hatch": "////", "linewidth": 0.4}
 
 
 def incident_sections(incident: Incident, truth: Array | None = None) -> list[Section]:
@@ -43,7 +45,7 @@ def incident_map(incident: Incident) -> Picture:
         draw_region(ax, goal.region, name)
     readings = (sources.search.sight if sources else incident.estimate.observations).instruments.readings
     marks = [draw_sensors(ax, np.unique(readings.points, axis=0), "readings taken", faint=True)]
-    star = {"marker": "*", "s": 170, "facecolor": _SOURCE}
+    star: dict[str, Any] = {"marker": "*", "s": 170, "facecolor": _SOURCE}
     if sources is None and incident.estimate.detected:
         marks.append(draw_sensors(ax, incident.peak[0], "peak of the estimate", **star))
     elif sources is not None and sources.found:

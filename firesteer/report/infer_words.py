@@ -74,7 +74,7 @@ def span(low: float, high: float) -> str:
 def moment(incident: Incident, time: float) -> str:
     """A time on the readings' clock."""
     clock = incident.clock(time)
-    return f"{clock:%H:%M:%S}" if clock else f"{time:,.1f} s".replace(".0 s", " s")
+    return f"{clock:%H:%M:%S}" if clock else f"{round(time, 1) + 0.0:,.1f} s".replace(".0 s", " s")
 
 
 def limit(incident: Incident, forecast: Forecast) -> str:
