@@ -15,6 +15,7 @@ import numpy as np
 import shapely
 
 import firesteer as fs
+from firesteer import run_infer
 
 NOISE_TRIALS = 200
 
@@ -23,7 +24,7 @@ def timed(prepared: fs.Prepared, readings: fs.Readings, label: str, repeats: int
     seconds = []
     for _ in range(repeats):
         start = time.perf_counter()
-        summary = fs.run_infer(prepared, readings, **options).summary
+        summary = run_infer(prepared, readings, **options).summary
         seconds.append(time.perf_counter() - start)
     print(f"{label:44}{1000 * seconds[0]:8.0f}{1000 * np.median(seconds):8.0f}", flush=True)
     return summary
