@@ -56,6 +56,7 @@ def score(times: np.ndarray, errors: np.ndarray, peaks: np.ndarray, centre: np.n
     return [errors[-1], misses[-1], np.append(times, np.inf)[settled]]
 
 
+@np.errstate(invalid="ignore")  # A time to locate may be infinite.
 def quartiles(values: np.ndarray, digits: int) -> str:
     low, middle, high = (
         f"{value:.{digits}f}" if np.isfinite(value) else "never"
@@ -120,6 +121,7 @@ def main() -> None:
     parser.add_argument("--where", choices=["alarm", "anywhere"], default="alarm")
     parser.add_argument("--timing", action="store_true", help="time the cycles instead")
     options = parser.parse_args()
+    del sys.argv[1:]  # PETSc would take them for its own.
 
     scenario = fs.load_scenario(SCENARIO)
     if options.prior == "default":

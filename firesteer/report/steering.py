@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
 
 from firesteer.core.arrays import Array
 from firesteer.core.site import BREATHING_HEIGHT
@@ -126,7 +127,8 @@ class _Maps:
         values = plane.sample @ (self.release if truth is None else truth)
         if values.max() > 0:
             style: dict[str, Any] = {"colors": "#1d2630", "linewidths": 0.8, "linestyles": "dashed", "zorder": 4}
-            ax.tricontour(*plane.points[:, :2].T, plane.triangles, values, [values.max() / 2], **style)
+            triangulation = Triangulation(plane.points[:, 0], plane.points[:, 1], plane.triangles)
+            ax.tricontour(triangulation, values, levels=[values.max() / 2], **style)
 
     def furnish(self, ax: Axes) -> None:
         sensors = self.model.sensors

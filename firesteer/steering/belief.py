@@ -39,7 +39,7 @@ def condition(root: Array, rows: Array) -> tuple[Array, Array]:
     """
     spread = rows.astype(root.dtype, copy=False) @ root
     identity = np.eye(len(rows), dtype=root.dtype)
-    upper = np.linalg.qr(np.vstack([spread.T, identity]), mode="r")
+    upper = np.asarray(np.linalg.qr(np.vstack([spread.T, identity]), mode="r"))
     factor = upper.T * np.sign(upper.diagonal())
     gain = root @ solve_triangular(factor, spread, lower=True).T
     shrink = solve_triangular(factor + identity, spread, lower=True)

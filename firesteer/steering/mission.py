@@ -227,5 +227,5 @@ class Mission:
     def _point(self, place: ArrayLike | None, what: str) -> Array:
         point, dimension = np.array(place, float), self.model.site.mesh.dimension
         if point.shape != (dimension,) or not (np.abs(point) < _ABSURD).all():
-            raise InputError(f"{what} must be {dimension} finite coordinates, not {place}")
+            raise InputError(f"{what} must be {dimension} finite coordinates, not {point.tolist()}")
         return point

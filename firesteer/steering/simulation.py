@@ -115,12 +115,17 @@ def fly(mission: Mission, release: Array, *, measure: Measure | None = None, see
                 record.append(_score(which, release))
             advance(1)
     tables = {name: np.array(track) for name, track in tracks.items()}
-    steered, alone = ([np.array(column) for column in zip(*record, strict=True)] for record in records)
+    steered, alone = map(_columns, records)
     flown = tuple(Track(name, table[:, 0], table[:, 1:-1], table[:, -1]) for name, table in tables.items())
     warnings = (f"{len(unused)} readings were left out. The first: {unused[0]}.",) if unused else ()
-    return Flight(times, flown, *steered[:3], *alone[:3], np.array(seconds), warnings)
+    return Flight(times, flown, *steered, *alone, np.array(seconds), warnings)
 
 
 def _score(mission: Mission, truth: Array) -> tuple[Array, float, Array]:
     mesh, release = mission.model.site.mesh, mission.release
     return mission.belief.mean.copy(), mesh.relative_error(release, truth), mesh.points[mission.workspace.peak(release)]
+
+
+def _columns(scores: list[tuple[Array, float, Array]]) -> tuple[Array, Array, Array]:
+    estimates, errors, peaks = map(np.array, zip(*scores, strict=True))
+    return estimates, errors, peaks
