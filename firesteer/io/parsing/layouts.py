@@ -104,7 +104,8 @@ def from_long(
         moved = np.linalg.norm((given - points)[:, :axes], axis=1) > _NAMED_REACH
         sheet.warn(moved, "sensors of the model are given other positions, which are used")
         free = np.flatnonzero((moved | ~named) & np.isfinite(given).all(axis=1))
-        distance, nearest = cKDTree(sensors.points).query(given[free])
+        # A balanced tree crashes on coordinates of 0 once Firedrake has made the processor flush subnormals.
+        distance, nearest = cKDTree(sensors.points, balanced_tree=False).query(given[free])
         at_sensor = distance <= (_METRES_REACH if sheet.has("x", "y") and not form.crs else _DEGREES_REACH)
         index[free] = np.where(at_sensor, nearest, -1)
         points[free] = np.where(at_sensor[:, None], sensors.points[nearest], given[free])
