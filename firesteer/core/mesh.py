@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from firesteer.core.arrays import Array, Indices
 from firesteer.core.errors import InputError
+from firesteer.core.neighbours import search_tree
 
 _INSIDE = -1e-9
 
@@ -74,7 +75,7 @@ class Mesh:
         finite = np.isfinite(places).all(axis=1)
         for members, tree, reach in self._size_classes:
             missing = np.flatnonzero((found < 0) & finite)
-            pairs = cKDTree(places[missing]).sparse_distance_matrix(tree, reach, output_type="ndarray")
+            pairs = search_tree(places[missing]).sparse_distance_matrix(tree, reach, output_type="ndarray")
             point, cell = missing[pairs["i"]], members[pairs["j"]]
             lifted = np.column_stack([places[point], np.ones(len(point))])
             local = np.einsum("pi,pij->pj", lifted, self._barycentric_maps(cell))
@@ -106,4 +107,4 @@ class Mesh:
         radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
         size = np.floor(np.log2(radii))
         groups = [np.flatnonzero(size == value) for value in np.unique(size)]
-        return [(group, cKDTree(centres[group]), 1.001 * float(radii[group].max())) for group in groups]
+        return [(group, search_tree(centres[group]), 1.001 * float(radii[group].max())) for group in groups]

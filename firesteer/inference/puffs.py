@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from firesteer.core.arrays import Array, Indices, Mask
+from firesteer.core.neighbours import search_tree
 from firesteer.core.site import BREATHING_HEIGHT, Site
 
 PARAMETERS = 4
@@ -106,7 +107,7 @@ class Puffs:
 
     @cached_property
     def _tree(self) -> cKDTree:
-        return cKDTree(self.site.mesh.points)
+        return search_tree(self.site.mesh.points)
 
     @cached_property
     def _blurs(self) -> Array:

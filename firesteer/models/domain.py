@@ -7,10 +7,10 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 from firedrake.mesh import plex_from_cell_list
-from scipy.spatial import cKDTree
 
 from firesteer.core.arrays import Array, Indices
 from firesteer.core.mesh import Mesh
+from firesteer.core.neighbours import search_tree
 
 
 class Domain:
@@ -20,9 +20,7 @@ class Domain:
     passes the same arguments.
     """
 
-    def __init__(
-        self, plain: Mesh, markers: Mapping[int, Indices] | None = None, comm: Any = fd.COMM_SELF
-    ) -> None:
+    def __init__(self, plain: Mesh, markers: Mapping[int, Indices] | None = None, comm: Any = fd.COMM_SELF) -> None:
         self.plain = plain
         plex = plex_from_cell_list(plain.dimension, plain.cells, plain.points, comm)
         plex.createLabel("Face Sets")
@@ -60,7 +58,7 @@ class Domain:
 
     @cached_property
     def _with_halo(self) -> Indices:
-        return cKDTree(self.plain.points).query(self.mesh.coordinates.dat.data_ro_with_halos)[1]
+        return search_tree(self.plain.points).query(self.mesh.coordinates.dat.data_ro_with_halos)[1]
 
 
 class _ZeroAtNodes(fd.DirichletBC):

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import meshio
 import numpy as np
-from scipy.spatial import Delaunay, QhullError, cKDTree
+from scipy.spatial import Delaunay, QhullError
 
 from firesteer.core.arrays import Array
 from firesteer.core.errors import InputError
 from firesteer.core.mesh import Mesh
+from firesteer.core.neighbours import search_tree
 from firesteer.core.site import Wind
 from firesteer.io.text import check_file
 from firesteer.models.boundary import Boundary
@@ -26,7 +27,7 @@ def read_wind(path: Path, boundary: Boundary, profile: Array) -> Wind:
     check_file(path)
     mesh, grid = boundary.mesh, read_vtu(path)
     points, values = _field(path, grid, mesh.dimension)
-    distances, nearest = cKDTree(points).query(mesh.points)
+    distances, nearest = search_tree(points).query(mesh.points)
     velocity, warnings = values[nearest], []
     if distances.max() > 1e-3 * mesh.diameters.min():
         between = _interpolate(path, grid, points, values, mesh.points)
@@ -72,7 +73,7 @@ def _check_cover(path: Path, mesh: Mesh, points: Array, missed: Array) -> None:
     """Two meshes of one site differ a little at its walls. Refuse a vertex that is missed by more."""
     sizes = np.zeros(len(mesh.points))
     np.maximum.at(sizes, mesh.cells, mesh.diameters[:, None])
-    tree = cKDTree(points)
+    tree = search_tree(points)
     distances, nearest = tree.query(mesh.points[missed])
     spacing = tree.query(points[nearest], k=2)[0][:, 1]
     far = np.flatnonzero(missed)[distances > np.maximum(sizes[missed], spacing)]

@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import cKDTree
 
 from firesteer.core.arrays import Array, Indices
 from firesteer.core.errors import InputError
+from firesteer.core.neighbours import search_tree
 from firesteer.core.site import Site
 from firesteer.steering.lattice import Lattice
 from firesteer.steering.walls import Walls
@@ -51,7 +51,7 @@ class Airspace:
         places = lattice.points[self.candidates]
         corners, sides = self._corners(places, max(clearance, self.spacing / 16))
         self.nodes = np.vstack([places, corners])
-        self._tree = cKDTree(self.nodes * self._scale)
+        self._tree = search_tree(self.nodes * self._scale)
         self._graph = self._link(sides + len(places))
 
     def fault(self, point: Array) -> str | None:
@@ -118,7 +118,7 @@ class Airspace:
             (places, corners, 2),
         ):
             if len(origins) and len(targets):
-                near = cKDTree(scaled[targets]).query(scaled[origins], np.arange(min(links, len(targets))) + 1)[1]
+                near = search_tree(scaled[targets]).query(scaled[origins], np.arange(min(links, len(targets))) + 1)[1]
                 pairs.append(np.column_stack([np.repeat(origins, near.shape[1]), targets[near.ravel()]]))
         first, second = np.divmod(np.unique(np.sort(np.vstack(pairs), axis=1) @ [count, 1]), count)
         clear = (first != second) & self.walls.clear(self.nodes[first], self.nodes[second])

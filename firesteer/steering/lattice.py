@@ -1,10 +1,10 @@
 """The candidates as a cloud of points with a typical spacing."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from firesteer.core.arrays import Array, Indices
 from firesteer.core.errors import InputError
+from firesteer.core.neighbours import search_tree
 
 
 class Lattice:
@@ -20,7 +20,7 @@ class Lattice:
             raise InputError(
                 "steering needs candidates to fly between, and the model has one place; set [sensors] spacing"
             )
-        gaps, nearest = cKDTree(plan).query(plan, 2)
+        gaps, nearest = search_tree(plan).query(plan, 2)
         self.spacing = float(np.median(gaps[:, 1]))
         self.scale = np.full(points.shape[1], 1 / self.spacing)
         if points.shape[1] == 3:
@@ -28,7 +28,7 @@ class Lattice:
             steps = np.diff(stacked, axis=0)
             rises = steps[(steps[:, :2] == 0).all(axis=1) & (steps[:, 2] > 0), 2]
             self.scale[2] = 1 / np.median(rises) if len(rises) >= len(nearest) / 4 else 2 / self.spacing
-        self._tree = cKDTree(points * self.scale)
+        self._tree = search_tree(points * self.scale)
 
     def nearest(self, points: Array, count: int) -> tuple[Array, Indices]:
         """Distances in grid steps to the ``count`` nearest candidates of each point, and their indices."""

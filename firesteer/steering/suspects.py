@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, logsumexp, softmax
 
 from firesteer.core.arrays import Array, Indices
+from firesteer.core.neighbours import search_tree
 from firesteer.reduced.model import ReducedModel
 from firesteer.steering.lattice import spread
 from firesteer.steering.probe import PLANNING_MODES
@@ -49,7 +49,7 @@ class Patches:
         mesh, length = model.site.mesh, model.prior.correlation_length
         chosen, gap = spread(mesh.points[vertices], _PATCHES, gap=length / 4)
         centres, width = mesh.points[vertices[chosen]], max(0.75 * gap, length / 4)
-        pairs = cKDTree(centres).sparse_distance_matrix(cKDTree(mesh.points), 4 * width, output_type="ndarray")
+        pairs = search_tree(centres).sparse_distance_matrix(search_tree(mesh.points), 4 * width, output_type="ndarray")
         heights = np.exp(-0.5 * (pairs["v"] / width) ** 2)
         bumps = sparse.csr_array((heights, (pairs["i"], pairs["j"])), (len(centres), len(mesh.points)))
         means = sparse.diags_array(1 / (bumps @ mesh.weights)) @ bumps @ sparse.diags_array(mesh.weights)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from firesteer.core.arrays import Array, Indices
 from firesteer.core.errors import InputError
+from firesteer.core.neighbours import search_tree
 from firesteer.core.sensors import Sensors
 from firesteer.core.site import Site
 from firesteer.io.parsing import positions
@@ -105,7 +105,7 @@ def from_long(
         sheet.warn(moved, "sensors of the model are given other positions, which are used")
         free = np.flatnonzero((moved | ~named) & np.isfinite(given).all(axis=1))
         # A balanced tree crashes on coordinates of 0 once Firedrake has made the processor flush subnormals.
-        distance, nearest = cKDTree(sensors.points, balanced_tree=False).query(given[free])
+        distance, nearest = search_tree(sensors.points).query(given[free])
         at_sensor = distance <= (_METRES_REACH if sheet.has("x", "y") and not form.crs else _DEGREES_REACH)
         index[free] = np.where(at_sensor, nearest, -1)
         points[free] = np.where(at_sensor[:, None], sensors.points[nearest], given[free])
