@@ -32,6 +32,8 @@ class Site:
     obstacles: tuple[Obstacle, ...] = ()
     frame: LocalFrame | None = None
     no_fly: shapely.Geometry = field(default_factory=shapely.Polygon)
+    credit: str = ""
+    """Whose buildings these are, to be shown on maps."""
 
     def position(self, point: ArrayLike) -> dict[str, float]:
         """``x``, ``y``, in three dimensions ``z``, and ``lat`` and ``lon`` if the site has a place on Earth."""

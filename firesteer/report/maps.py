@@ -25,7 +25,6 @@ from firesteer.core.arrays import Array, Box, Indices
 from firesteer.core.site import BREATHING_HEIGHT, Site
 from firesteer.io.slices import cut, level
 
-CREDIT = "© OpenStreetMap contributors"
 _HEAT = colormaps["YlOrRd"](np.linspace(0, 1, 244))
 CONCENTRATION = ListedColormap(np.vstack([np.ones((4, 4)), np.linspace(np.ones(4), _HEAT[0], 8), _HEAT]))
 """Clean air is white."""
@@ -66,12 +65,12 @@ def map_figure(site: Site, panels: int = 1, *, view: Box | None = None) -> tuple
         ax.tick_params(labelsize=8)
         if blocks:
             ax.add_artist(PathPatch(_path(blocks), **_BUILDING))
-        if blocks and site.frame is not None:
+        if site.credit:
             box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
             ax.text(
                 0.99,
                 0.01,
-                CREDIT,
+                site.credit,
                 transform=ax.transAxes,
                 ha="right",
                 va="bottom",

@@ -63,7 +63,7 @@ def mesh_site(footprints: Footprints | None, settings: SiteSettings, admit: Admi
             )
         heights = mean_heights(blocks, footprints.outlines, np.nan_to_num(stated, nan=settings.default_height))
         mesh, obstacles = _volume(blocks, np.nan_to_num(heights, nan=settings.default_height), sizing, settings)
-    site = Site(mesh, sizing.bounds, tuple(obstacles), frame)
+    site = Site(mesh, sizing.bounds, tuple(obstacles), frame, credit=footprints.credit)
     return BuiltSite(site, len(footprints.buildings), footprints.skipped, tuple(warnings))
 
 

@@ -10,7 +10,7 @@ import shapely
 
 from firesteer.core.errors import InputError
 from firesteer.core.frame import LocalFrame
-from firesteer.site.tags import Tags, is_part, why_no_obstacle
+from firesteer.site.tags import Tags, is_part, is_structure, why_no_obstacle
 
 POINT = "a point, not an outline"
 LINE = "an outline that is not closed"
@@ -58,6 +58,12 @@ class Footprints:
     @property
     def outlines(self) -> list[shapely.Geometry]:
         return [building.outline for building in self.buildings]
+
+    @property
+    def credit(self) -> str:
+        """OpenStreetMap's, if the buildings carry its tags or ids."""
+        tagged = any(is_structure(each.tags) or "osm_id" in each.tags for each in self.buildings)
+        return "© OpenStreetMap contributors" if tagged else ""
 
     def middle(self) -> LocalFrame:
         """The frame at the middle of the buildings, which may straddle the 180th meridian. Strays do not count."""

@@ -7,7 +7,6 @@ import shapely
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from toy import square_mesh
 
-from firesteer.core.frame import LocalFrame
 from firesteer.core.mesh import Mesh
 from firesteer.core.site import Obstacle, Site
 from firesteer.io.slices import cut, level
@@ -52,13 +51,13 @@ def test_a_diagonal_cut_has_the_diagonal_area():
 
 def test_a_map_shows_a_value_where_it_is_and_leaves_a_courtyard_open():
     block = shapely.box(10, 60, 40, 90).difference(shapely.box(20, 70, 30, 80))
-    site = Site(square_mesh(block=None), (0, 0, 100, 100), (Obstacle(block),), LocalFrame(60, 25))
+    site = Site(square_mesh(block=None), (0, 0, 100, 100), (Obstacle(block),), credit="© a survey")
     _, (ax,) = maps.map_figure(site)
     maps.draw_field(ax, site, site.mesh.points[:, 0], "east", cmap="gray")
     assert colour_at(ax, (75, 30)) == pytest.approx(0.75, abs=0.03)
     assert colour_at(ax, (25, 75)) == pytest.approx(0.25, abs=0.03)
     assert colour_at(ax, (15, 75)) == pytest.approx(np.array([0xAA, 0xB2, 0xBA]) / 255)
-    assert maps.CREDIT in [text.get_text() for text in ax.texts]
+    assert "© a survey" in [text.get_text() for text in ax.texts]
 
 
 def test_a_vertical_cut_shows_height_and_the_building_in_its_way():

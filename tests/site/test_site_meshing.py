@@ -10,7 +10,7 @@ from firesteer.core.errors import InputError
 from firesteer.core.frame import LocalFrame
 from firesteer.site import builder
 from firesteer.site.builder import OUTSIDE, TOO_SMALL, mesh_site
-from firesteer.site.footprints import FAR
+from firesteer.site.footprints import FAR, Footprint, Footprints
 from firesteer.site.layout import SiteSettings
 from firesteer.site.map_file import footprints_from_file
 from firesteer.site.triangles import Refinement
@@ -195,3 +195,9 @@ def test_thin_layers_over_open_ground():
     levels = np.unique(mesh.points[:, 2])
     assert levels[[0, 1, 2, -1]] == pytest.approx([0, 0.1, 0.24, 120])
     assert mesh.diameters[mesh.locate([0, 0, 0.46])[0]] < 1.2
+
+
+@pytest.mark.parametrize(("tags", "credited"), [({"building": "yes"}, True), ({"parcel": "17"}, False)])
+def test_only_openstreetmaps_buildings_are_credited_to_it(tags, credited):
+    footprints = Footprints("map", (Footprint("hall", shapely.box(0, 0, 20, 20), tags),), geographic=False)
+    assert ("OpenStreetMap" in mesh_site(footprints, SiteSettings(cell_size=20)).site.credit) == credited

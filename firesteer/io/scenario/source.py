@@ -41,7 +41,8 @@ class SourceTable(Table):
         default=5.0,
         ge=0,
         le=45,
-        description="The standard deviation (degrees) of the wind's direction; it widens credible regions.",
+        description="The standard deviation (degrees) of the wind's direction. The same in radians is allowed "
+        "for its relative speed. It widens credible regions.",
     )
 
     @model_validator(mode="after")
