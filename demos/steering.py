@@ -8,7 +8,7 @@ that claim with the paper's planner, ``weights``, and with the default one, ``lo
 """
 
 # %%
-# ``steering.toml`` has about 1,500 candidates, 8 m apart. The quick run doubles that distance and the cells' size.
+# ``steering.toml`` has about 1,500 candidates, 8 m apart. The quick run doubles the size of the cells.
 import os
 
 import matplotlib.pyplot as plt
@@ -17,11 +17,7 @@ import firesteer as fs
 
 scenario = fs.load_scenario("steering.toml")
 if os.environ.get("FIRESTEER_QUICK") == "1":
-    coarse = {
-        "site": scenario.site.model_copy(update={"cell_size": 8.0}),
-        "sensors": scenario.sensors.model_copy(update={"spacing": 16.0}),
-    }
-    scenario = scenario.model_copy(update=coarse)
+    scenario = scenario.model_copy(update={"site": scenario.site.model_copy(update={"cell_size": 8.0})})
 prepared = fs.prepare(scenario)
 site = prepared.models[0].site
 truth = fs.true_release(scenario, site)
