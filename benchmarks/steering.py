@@ -23,6 +23,7 @@ from firesteer.steering.mission import Mission
 from firesteer.steering.reports import Report
 from firesteer.steering.simulation import fly, full_model, reading_times
 from firesteer.steering.weights import Weights
+from firesteer.steering.workspace import Workspace
 from firesteer.workflows.steer_setup import build_workspace, declared_vehicles
 
 SCENARIO = Path(__file__).parents[1] / "demos" / "steering.toml"
@@ -65,7 +66,7 @@ def quartiles(values: np.ndarray, digits: int) -> str:
     return f"{middle} ({low}–{high})"
 
 
-def compare(workspace: fs.Workspace, vehicles: list[fs.Vehicle], places: list[np.ndarray], seed: int) -> None:
+def compare(workspace: Workspace, vehicles: list[fs.Vehicle], places: list[np.ndarray], seed: int) -> None:
     model = workspace.model
     scores: dict[str, list[list[float]]] = {name: [] for name in ("fixed only", *PLANNERS)}
     for number, centre in enumerate(places, seed):
@@ -92,7 +93,7 @@ def compare(workspace: fs.Workspace, vehicles: list[fs.Vehicle], places: list[np
     )
 
 
-def time_cycles(workspace: fs.Workspace, vehicles: list[fs.Vehicle], release: np.ndarray) -> None:
+def time_cycles(workspace: Workspace, vehicles: list[fs.Vehicle], release: np.ndarray) -> None:
     """Time whole missions, and then the same cycle after few readings and after many."""
     print("| Planner | Median cycle (s) | Longest (s) | After 2,000 readings / after 20 |\n|---|---|---|---|")
     points = workspace.lattice.points

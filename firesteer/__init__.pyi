@@ -25,7 +25,6 @@ from .steering.reports import Report
 from .steering.simulation import fly
 from .steering.situation import Planner, Situation, Vehicle
 from .steering.weights import Weights
-from .steering.workspace import Workspace
 from .workflows.design import run_design
 from .workflows.infer import run_infer
 from .workflows.steer import run_steer
@@ -53,7 +52,6 @@ __all__ = [
     "Situation",
     "Vehicle",
     "Weights",
-    "Workspace",
     "draw_field",
     "draw_region",
     "draw_sensors",

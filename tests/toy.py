@@ -52,9 +52,7 @@ def dense_matrices(mesh, velocity=(0.0, 0.0)):
     return mass, stiffness, advection, edge
 
 
-def toy(
-    points=None, *, velocity=(0.0, 4.0), kind="instantaneous", std=0.1, noise=0.005, cells=20, block=BLOCK
-):
+def toy(points=None, *, velocity=(0.0, 4.0), kind="instantaneous", std=0.1, noise=0.005, cells=20, block=BLOCK):
     """A 100 m square with one block in a uniform wind, read every 0.5 s from 1 s to 10 s."""
     mesh = square_mesh(cells, block=block)
     n, step, length = len(mesh.points), 0.25, 25.0

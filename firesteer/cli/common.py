@@ -1,5 +1,6 @@
 """What the commands share: the ``--json`` option, opening a model and printing a result."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterable, Mapping
@@ -61,6 +62,8 @@ def prepare_scenario(scenario: "Scenario") -> "Prepared":
     """Prepare the scenario's model. Of several MPI ranks, only the first returns."""
     from firesteer.pipeline.prepare import prepare
 
+    # Firedrake's import leaves so many objects that each pass of the collector over them takes 0.1 s.
+    gc.freeze()
     prepared = prepare(scenario)
     _go_online()
     return prepared

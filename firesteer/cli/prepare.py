@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from firesteer.cli.common import AsJson, ScenarioPath, emit, open_scenario
+from firesteer.cli.common import AsJson, ScenarioPath, emit, open_scenario, prepare_scenario
 
 
 def prepare(
@@ -17,15 +17,10 @@ def prepare(
 
     The file holds all that `design`, `infer` and `steer --live` need. This command also runs under `mpiexec`.
     """
-    settings = open_scenario(scenario, [out])
-
     from firesteer.io.model_file import save
-    from firesteer.pipeline import prepare as pipeline
     from firesteer.workflows.preparation import summarise
 
-    prepared = pipeline.prepare(settings)
-    if not prepared.models:
-        return
+    prepared = prepare_scenario(open_scenario(scenario, [out]))
     save(prepared, out)
     summary = summarise(prepared)
     winds = f" in the most frequent of {len(prepared.models)} winds" if len(prepared.models) > 1 else ""

@@ -29,9 +29,7 @@ class Sensors:
     allowed: Mask
 
     @classmethod
-    def at(
-        cls, points: ArrayLike, times: ArrayLike, noise: ArrayLike, ids: Sequence[str] | None = None
-    ) -> Self:
+    def at(cls, points: ArrayLike, times: ArrayLike, noise: ArrayLike, ids: Sequence[str] | None = None) -> Self:
         """Candidates at ``points`` ``(sensors, d)`` that cost one unit each."""
         places = np.asarray(points, float)
         count = len(places)
@@ -45,9 +43,7 @@ class Sensors:
             raise InputError("the times of reading must increase")
         names = ids if ids is not None else [f"S{k:0{len(str(count - 1))}d}" for k in range(count)]
         installed, allowed = np.zeros(count, bool), np.ones(count, bool)
-        return cls(
-            tuple(names), places.reshape(count, -1), moments, levels, np.ones(count), installed, allowed
-        )
+        return cls(tuple(names), places.reshape(count, -1), moments, levels, np.ones(count), installed, allowed)
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -46,6 +46,4 @@ class Model:
         if self.parameter_space.value_shape or element.family() not in ("Lagrange", "Q"):
             raise InputError(f"parameter_space must be a continuous scalar Lagrange space, not {element}")
         if self.initial is None and self.parameter_space != self.space:
-            raise InputError(
-                "the parameter can be the initial state only in the state's own space; give `initial`"
-            )
+            raise InputError("the parameter can be the initial state only in the state's own space; give `initial`")

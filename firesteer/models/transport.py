@@ -38,11 +38,7 @@ def transport(
     linear, with SUPG on every term but the diffusion.
     """
     wind = domain.function(velocity)
-    kappa = (
-        fd.Constant(float(diffusivity))
-        if np.ndim(diffusivity) == 0
-        else domain.function(np.array(diffusivity))
-    )
+    kappa = fd.Constant(float(diffusivity)) if np.ndim(diffusivity) == 0 else domain.function(np.array(diffusivity))
     rate = fd.Constant(1 / time_step if time_step else 0.0)
     theta = fd.Constant(_IMPLICITNESS[scheme])
     tau = stabilisation(domain.mesh, wind, kappa, rate)

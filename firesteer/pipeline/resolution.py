@@ -23,18 +23,12 @@ def cell_width(site: Site) -> float:
     return float(np.quantile(widths, 0.5, weights=mesh.volumes[chosen], method="inverted_cdf"))
 
 
-def coarseness(
-    scenario: Scenario, site: Site, speed: float, diffusivity: Array, step: float | None
-) -> tuple[str, ...]:
+def coarseness(scenario: Scenario, site: Site, speed: float, diffusivity: Array, step: float | None) -> tuple[str, ...]:
     """Warnings in plain words, each with the setting that would answer it."""
     width, warnings = cell_width(site), []
     kappa = float(diffusivity if diffusivity.ndim == 0 else np.median(diffusivity[:, 0]))
     # The plume is narrowest when first read; a leak's, a tenth of the site away from it.
-    age = (
-        scenario.sensors.start
-        if step
-        else 0.1 * math.dist(site.bounds[:2], site.bounds[2:]) / max(speed, 0.1)
-    )
+    age = scenario.sensors.start if step else 0.1 * math.dist(site.bounds[:2], site.bounds[2:]) / max(speed, 0.1)
     radius = min((release.radius for release in scenario.releases), default=25.0)
     plume = math.sqrt((_PUFF_WIDTH * radius) ** 2 + 2 * kappa * age)
     if width > plume:

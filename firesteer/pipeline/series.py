@@ -22,7 +22,7 @@ from firesteer.pipeline.wind_classes import LEAST_SPEED, WindClasses
 from firesteer.reduced.dynamics import Dynamics
 from firesteer.reduced.model import ReducedModel
 from firesteer.reduction.export import Reduction, reduced_goal
-from firesteer.reduction.goals import functionals
+from firesteer.reduction.goals import Functionals
 from firesteer.reduction.modes import solve_modes
 from firesteer.reduction.projection import from_terms, reserve
 from firesteer.reduction.team import Team
@@ -46,7 +46,7 @@ class SeriesProblem(SiteProblem):
 
     def _reduction(self, tolerance: float, rank: int | None, team: Team, at: Any = None) -> Reduction:
         prior, shares, sensors = self._prior, self._classes.shares, self.sensors
-        goals = functionals(self.goals, self.model, self._layout, self._record, prior.mean)
+        goals = Functionals(self.goals, self.model, self._layout).at(prior.mean, self._record)
         # A class counts for as much as the records that draw on it, so that compression is even-handed.
         importance = np.sqrt(abs(shares).T @ abs(shares).sum(axis=1))
         combinations, baseline = np.diag(1 / sensors.noise)[:, team.share(len(sensors))], []

@@ -24,9 +24,7 @@ def true_release(scenario: Scenario, site: Site) -> Array:
             site.mesh.points, to_point(release.centre, site, f"{where}: centre"), release.radius, release.peak
         )
         if values.max() < 0.002 * release.peak:
-            raise InputError(
-                f"{where}: is smaller than the cells round it; raise its radius or lower [site] cell_size"
-            )
+            raise InputError(f"{where}: is smaller than the cells round it; raise its radius or lower [site] cell_size")
         total += values
     return total
 

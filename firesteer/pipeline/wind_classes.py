@@ -32,18 +32,14 @@ class WindClasses:
         the speed.
         """
         speeds, records = np.maximum(series.speeds, LEAST_SPEED), np.arange(len(series.times))
-        own, which = np.unique(
-            np.column_stack([speeds, series.directions % 360]), axis=0, return_inverse=True
-        )
+        own, which = np.unique(np.column_stack([speeds, series.directions % 360]), axis=0, return_inverse=True)
         sector, turn = np.divmod(series.directions % 360 / _DEGREES, 1)
         level, rise = np.divmod(np.log(speeds / speeds.min()) / math.log(_SPEED_RATIO), 1)
         nodes, weights = [], []
         for up, by_speed in enumerate((1 - rise, rise)):
             speed = speeds.min() * _SPEED_RATIO ** (level + up)
             for side in range(-1, 3):
-                by_direction = np.prod(
-                    [(turn - other) / (side - other) for other in range(-1, 3) if other != side], 0
-                )
+                by_direction = np.prod([(turn - other) / (side - other) for other in range(-1, 3) if other != side], 0)
                 nodes.append(np.column_stack([speed, (sector + side) * _DEGREES % 360]))
                 weights.append(by_speed * by_direction * speed / speeds)
         used = np.concatenate(weights) != 0

@@ -46,34 +46,36 @@ class Functional:
     value: float
 
 
-def functionals(
-    quantities: Mapping[str, Quantity],
-    model: Model,
-    layout: Layout,
-    record: Callable[[Probes, Array, Array], Recording],
-    parameter: Array,
-) -> dict[str, Functional]:
-    """Each quantity at ``parameter``. Those with a window are pulled back together, by one adjoint sweep."""
-    measures = {name: _measure(name, quantity, model, layout) for name, quantity in quantities.items()}
-    found = {
-        name: (measure, layout.comm.allreduce(measure @ parameter))
-        for name, measure in measures.items()
-        if quantities[name].window is None
-    }
-    windows = {name: quantity.window for name, quantity in quantities.items() if quantity.window is not None}
-    if windows:
-        times, weights = _quadrature(windows, model.time_step)
-        probes = Probes(sparse.csr_array(np.column_stack([measures[name] for name in windows])), layout.comm)
-        recording = record(probes, times, parameter)
-        gradients = recording.adjoint(weights[:, :, None] * np.eye(len(windows)))
-        values = (weights * recording.readings).sum(axis=0)
-        found |= {name: (gradients[:, k], values[k]) for k, name in enumerate(windows)}
-    functionals = {}
-    for name, quantity in quantities.items():
-        on_parameter = quantity.window is None or model.space == model.parameter_space
-        measure = measures[name] if on_parameter else _measure(name, Quantity(quantity.where), model, layout)
-        functionals[name] = Functional(quantity, measure, found[name][0], float(found[name][1]))
-    return functionals
+class Functionals:
+    """Quantities on one model. Making this checks them, and ``at`` does the work."""
+
+    def __init__(self, quantities: Mapping[str, Quantity], model: Model, layout: Layout) -> None:
+        self.quantities, self.comm = quantities, layout.comm
+        self.integrals = {name: _measure(name, quantity, model, layout) for name, quantity in quantities.items()}
+        self.measures = self.integrals
+        if model.space != model.parameter_space:
+            self.measures = {name: _measure(name, Quantity(q.where), model, layout) for name, q in quantities.items()}
+        self.windows = {name: quantity.window for name, quantity in quantities.items() if quantity.window is not None}
+        self.quadrature = _quadrature(self.windows, model.time_step) if self.windows else None
+
+    def at(self, parameter: Array, record: Callable[[Probes, Array, Array], Recording]) -> dict[str, Functional]:
+        """Each quantity at ``parameter``. Those with a window are pulled back together, by one adjoint sweep."""
+        found = {
+            name: (integral, self.comm.allreduce(integral @ parameter))
+            for name, integral in self.integrals.items()
+            if name not in self.windows
+        }
+        if self.quadrature is not None:
+            times, weights = self.quadrature
+            columns = np.column_stack([self.integrals[name] for name in self.windows])
+            recording = record(Probes(sparse.csr_array(columns), self.comm), times, parameter)
+            gradients = recording.adjoint(weights[:, :, None] * np.eye(len(self.windows)))
+            values = (weights * recording.readings).sum(axis=0)
+            found |= {name: (gradients[:, k], values[k]) for k, name in enumerate(self.windows)}
+        return {
+            name: Functional(quantity, self.measures[name], found[name][0], float(found[name][1]))
+            for name, quantity in self.quantities.items()
+        }
 
 
 def _measure(name: str, quantity: Quantity, model: Model, layout: Layout) -> Array:

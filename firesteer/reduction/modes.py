@@ -1,5 +1,6 @@
 """From F on a basis to the eigenpairs of the misfit's Hessian against the prior's precision."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +28,13 @@ class Modes:
     capped: bool
 
 
-def solve_modes(projection: Projection, sampled: Indices, team: Team) -> Modes:
-    """The eigenpairs for readings at the rows ``sampled`` of the projection's shapes."""
+def solve_modes(
+    projection: Projection, sampled: Indices, team: Team, meanwhile: Callable[[], object] = lambda: None
+) -> Modes:
+    """The eigenpairs for readings at the rows ``sampled`` of the projection's shapes.
+
+    While the first member solves the eigenproblem, the last calls ``meanwhile``.
+    """
     basis, shapes, loadings = projection.basis, projection.shapes, projection.loadings
     offsets = np.cumsum([0, *(shape.shape[1] for shape in shapes)])
     with task("Eigenproblem"):
@@ -42,6 +48,8 @@ def solve_modes(projection: Projection, sampled: Indices, team: Team) -> Modes:
             )
             hessian += seen.T @ seen
         hessian = team.over_members(hessian)
+        if team.members.rank == team.members.size - 1:
+            meanwhile()
         values, vectors = team.agreed(eigenpairs(hessian, np.diag(basis.norms)) if team.leads else None)
 
         fields, duals = (np.empty((len(basis), len(basis.prior.mean)), np.float32) for _ in range(2))

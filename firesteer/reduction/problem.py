@@ -26,7 +26,7 @@ from firesteer.reduced.prior import Prior
 from firesteer.reduction.bilaplacian import BiLaplacian
 from firesteer.reduction.checks import DerivativeCheck, check_derivatives
 from firesteer.reduction.export import Reduction, reduced_goal
-from firesteer.reduction.goals import Quantity, functionals
+from firesteer.reduction.goals import Functional, Functionals, Quantity
 from firesteer.reduction.layout import Layout
 from firesteer.reduction.modes import solve_modes
 from firesteer.reduction.newton import Objective, minimise
@@ -149,12 +149,16 @@ class InverseProblem:
             raise InputError("the tolerance must be greater than zero")
         prior, step = self._prior, self.model.time_step
         start = prior.mean if at is None else self._entries(at)
-        goals = functionals(self.goals, self.model, self._layout, self._record, start)
+        functionals = Functionals(self.goals, self.model, self._layout)
         times, sampled = _time_grid(self.sensors.times, step, self._resolution())
         recording = self._record(self._probes, times, start)
         baseline = recording.readings + (0 if at is None else recording.tangent(prior.mean - start))
         sweeps = Sweeps(recording, sampled, self.sensors.noise, prior, team)
-        modes = solve_modes(project(sweeps, tolerance, rank), sampled, team)
+        goals: dict[str, Functional] = {}
+        modes = solve_modes(
+            project(sweeps, tolerance, rank), sampled, team, lambda: goals.update(functionals.at(start, self._record))
+        )
+        goals = team.from_last(goals)
         reduced = {
             name: reduced_goal(goal, prior.mean - start, prior, modes, self._layout) for name, goal in goals.items()
         }

@@ -72,7 +72,10 @@ class Sweeps:
 
     def _tangent(self, rows: Array, real: type) -> Array:
         fields = self.prior.smoother.apply(self.prior.mass_product.apply(rows.T))
-        return (self.recording.tangent(np.ascontiguousarray(fields, real)) / self.noise[:, None]).T
+        # The kernel takes an odd number of vectors in several passes, so a full panel is quicker.
+        block: Array = np.zeros((len(fields), PANEL if self.recording.loop else len(rows)), real)
+        block[:, : len(rows)] = fields
+        return (self.recording.tangent(block)[..., : len(rows)] / self.noise[:, None]).T
 
     def _combined(self, combinations: Array, weights: Array, cut: Cut) -> list[Terms]:
         assert self.recording.loop is not None

@@ -58,6 +58,10 @@ class Team:
             end -= len(block)
         return self.completed(rows, starts)
 
+    def from_last(self, value: Any) -> Any:
+        """The last member's ``value`` on every member."""
+        return self.members.bcast(value, root=self.members.size - 1) if self.members.size > 1 else value
+
     def agreed(self, value: Any) -> Any:
         """The leader's ``value`` on every rank, so that rounding cannot send ranks different ways."""
         for comm in (self.space, self.members):

@@ -52,7 +52,7 @@ def huge(tmp_path):
         ({"site.buildings": "huge.csv"}, r"\[site\] buildings: .* limit of 1,073,741,824; clip or split"),
         ({"site.cell_size": 0.05}, r"vertices .* limit of 2,000,000; raise \[site\] cell_size"),
         ({"transport.time_step": 1e-4}, r"200,000 time steps .* limit of 100,000; raise \[transport\] time_step"),
-        ({"transport.time_step": 1e-320}, r"over a trillion time steps"),
+        ({"transport.time_step": 3e-308}, r"over a trillion time steps"),
         ({"sensors.rate": 1e4}, r"200,000 readings a sensor .* limit of 100,000; lower \[sensors\] rate"),
         ({"site.cell_size": 0.1}, r"vertices needs about .* this machine has 1.0 GB; raise \[site\] cell_size"),
         ({"site.cell_size": 0.2}, r"a model of .* vertices needs about .* raise \[site\] cell_size"),

@@ -144,7 +144,11 @@ def test_thousands_or_fraction_is_refused_until_stated(tmp_path, content):
 
 
 @settings(max_examples=150, deadline=None, derandomize=True, database=None)
-@given(st.floats(-1e9, 1e9), st.integers(0, 6), st.sampled_from([",.", ".,", " ,", "'.", "_.", "_,"]))
+@given(
+    st.floats(-1e9, 1e9, allow_subnormal=False),
+    st.integers(0, 6),
+    st.sampled_from([",.", ".,", " ,", "'.", "_.", "_,"]),
+)
 def test_a_number_is_read_rightly_or_not_at_all(number, digits, marks):
     cell = f"{number:,.{digits}f}".translate(str.maketrans(",.", marks)).replace("_", "")
     assert to_number(cell, marks[1]) == round(number, digits)

@@ -217,8 +217,8 @@ def test_a_log_cut_anywhere_resumes_and_can_be_continued(tmp_path):
 VALUES = st.one_of(
     st.none(),
     st.booleans(),
-    st.floats(),
-    st.floats(0, 100),
+    st.floats(allow_subnormal=False),
+    st.floats(0, 100, allow_subnormal=False),
     st.integers(),
     st.sampled_from(["a", "b", FIXED, "", [], {}]),
 )
