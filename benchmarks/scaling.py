@@ -71,6 +71,10 @@ def main() -> None:
                 f"{one['gb']:6.1f}{together:11.2f}{alone / together:10.2f}{change:20.1e}",
                 flush=True,
             )
+        with (cases["reference"] / "scenario.toml").open("a") as file:
+            file.write("\n[reduction]\npartitions = 2\n")
+        split = prepare(cases["reference"] / "scenario.toml", 2)["seconds"]["model"]
+        print(f"\nThe reference case with its mesh partitioned over two ranks: {split:.1f} s")
 
 
 if __name__ == "__main__":

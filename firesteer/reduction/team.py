@@ -1,5 +1,6 @@
 """The ranks that share one job: the parts of a partitioned mesh, times the members of an ensemble."""
 
+import ctypes
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
@@ -51,11 +52,13 @@ class Team:
     def joined(self, mine: list[Array], width: int) -> Array:
         """All members' blocks of rows, one below the other. ``mine`` is emptied as it is copied."""
         starts = [0, *accumulate(self.members.allgather(sum(len(block) for block in mine)))]
+        _return_free_memory()
         rows, end = np.empty((starts[-1], width)), starts[self.members.rank + 1]
         while mine:
             block = mine.pop()
             rows[end - len(block) : end] = block
             end -= len(block)
+        _return_free_memory()
         return self.completed(rows, starts)
 
     def from_last(self, value: Any) -> Any:
@@ -75,3 +78,9 @@ def _summed(comm: Any, partial: Array) -> Array:
         partial = np.ascontiguousarray(partial)
         comm.Allreduce(MPI.IN_PLACE, partial)
     return partial
+
+
+def _return_free_memory() -> None:
+    """glibc keeps the gaps between many blocks of rows, which can add up to gigabytes."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 import scipy.linalg
 
+from firesteer.adjoint.kernel import PANEL
 from firesteer.core.arrays import Array, transpose
 from firesteer.reduced.prior import Prior
 from firesteer.reduction.team import Team
@@ -76,7 +77,8 @@ def smoothed_terms(gradients: Iterable[Array], count: int, prior: Prior, cut: Cu
 def _buffered(blocks: Iterator[Array], count: int, scale: Array, team: Team) -> Iterator[Array]:
     """Runs of scaled blocks, each as ``(columns, times, entries)``, in one buffer that is used again."""
     first = next(blocks)
-    fits = team.space.bcast(int(_BUFFER_BYTES // first.nbytes))
+    # A narrow block gets no longer runs, so that the terms do not depend on how the sweeps are shared.
+    fits = team.space.bcast(int(_BUFFER_BYTES // (8 * len(first) * max(first.shape[1], PANEL))))
     length = min(count, _MOST_AT_ONCE, max(fits, 4))
     buffer = np.empty((first.shape[1], length, len(first)))
     filled = 0
