@@ -14,7 +14,7 @@ from firesteer.pipeline.schedule import reading_times
 from firesteer.pipeline.sensors import DEFAULT_CANDIDATES
 from firesteer.pipeline.setting import Setting
 from firesteer.pipeline.wind import check_wind_size
-from firesteer.reduction.projection import MOST_ROWS, ROWS_A_SENSOR
+from firesteer.reduction.projection import MOST_SKETCHED, ROWS_A_SENSOR, own_rows
 from firesteer.reduction.team import Team
 
 Value = TypeVar("Value")
@@ -48,7 +48,7 @@ def partitions(setting: Setting, comm: Any) -> int:
 
 def _bytes(vertices: float, candidates: int, times: int, parts: int, neighbours: int) -> float:
     """The memory of the first machine, which has ``neighbours`` ranks, with the mesh in ``parts``."""
-    rows = min(candidates * min(times, ROWS_A_SENSOR), MOST_ROWS)
+    rows = own_rows(candidates, times) or MOST_SKETCHED
     # Two copies of the rows while a basis is chosen, and the modes and their duals in single precision.
     spread, result = 16.0 * rows * vertices, 8.0 * min(rows, vertices) * vertices
     tables = 8.0 * candidates * times * ROWS_A_SENSOR

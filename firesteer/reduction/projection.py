@@ -24,7 +24,7 @@ MOST_SKETCHED = 2500
 
 # A sensor brings up to about 16 rows, and the dense algebra grows with the square of all rows. Past this many it
 # costs more than the tangent sweeps of a typical basis.
-MOST_ROWS, ROWS_A_SENSOR = 4000, 16
+MOST_ROWS, ROWS_A_SENSOR = 8000, 16
 
 _STRIP = 32
 _BLIND = "no sensor can see any release in the time of its readings"
@@ -46,10 +46,15 @@ class Projection:
 
 def project(sweeps: Sweeps, tolerance: float, rank: int | None) -> Projection:
     """Choose the sweeps by their cost."""
-    rows = len(sweeps.noise) * min(len(sweeps.recording.times), ROWS_A_SENSOR)
-    if sweeps.recording.loop is not None and rows <= MOST_ROWS:
+    if sweeps.recording.loop is not None and own_rows(len(sweeps.noise), len(sweeps.recording.times)):
         return from_terms(sweeps.each_sensor(reserve(tolerance)), sweeps.prior, tolerance, sweeps.team)
     return _by_sketch(sweeps, tolerance, MOST_SKETCHED if rank is None else 2 * rank)
+
+
+def own_rows(sensors: int, times: int) -> int | None:
+    """About how many rows one sweep a sensor brings, or None where a sketch costs less."""
+    rows = sensors * min(times, ROWS_A_SENSOR)
+    return rows if rows <= MOST_ROWS and sensors <= MOST_SKETCHED else None
 
 
 def reserve(tolerance: float) -> Cut:
