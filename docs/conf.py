@@ -23,6 +23,7 @@ default_role = "literal"
 myst_enable_extensions = ["colon_fence", "dollarmath"]
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"
+autodoc_typehints = "none"
 
 html_theme = "furo"
 html_title = f"firesteer {release}"
