@@ -91,7 +91,7 @@ class Live:
                 self._journal.append([message.entry() for message in kept])
             except OSError as error:
                 notes.append(f"{self._journal.path}: this line was used but not logged: {error.strerror or error}")
-        if self.mission.time > before or any(message.report.point is not None for message in kept):
+        if self.mission.time != before or any(message.report.point is not None for message in kept):
             self._waypoints = None
         return self._reply(max((receipt.status for receipt in receipts), key=_SEVERITY.index), notes)
 

@@ -169,8 +169,9 @@ class Mission:
         name, time, point = report.instrument, report.time, self._validate(report)
         if (repeat := self._roll.repeat(name, time, report.value)) is not None:
             return Receipt("repeated", (repeat,)), None
+        notes = self._roll.settle(name, time)
         status: Status = "late" if self._roll.is_late(name, time) else "accepted"
-        notes = [f"{name!r} at {time:g} s came late; the newest report is from {self.time:g} s"] * (status == "late")
+        notes += [f"{name!r} at {time:g} s came late; the newest report is from {self.time:g} s"] * (status == "late")
         if point is not None and time >= self._roll.last(name):
             notes += self._move(name, point, time - self._roll.last(name))
         notes += self._roll.book(name, time, report.value)

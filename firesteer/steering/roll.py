@@ -2,9 +2,24 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 _OVERDUE = 1.5
 """Silence for this many of an instrument's usual gaps means a missing report."""
+_LEAP = 4.5
+"""A report this many cycles ahead of all others may have a wrong time."""
+_WITNESSES = 3
+"""The reports that must carry on from the earlier time, one after another, to show that."""
+
+
+@dataclass
+class _Doubt:
+    """A ``leap`` in time that no later report has borne out, and what ``now`` and ``last`` would be without it."""
+
+    leap: float
+    now: float
+    last: dict[str, float]
+    witnesses: int = 0
 
 
 class RollCall:
@@ -18,6 +33,7 @@ class RollCall:
         self._last = dict.fromkeys(expected, -math.inf)
         self._gaps: dict[str, float] = {}
         self._silent: set[str] = set()
+        self._doubt: _Doubt | None = None
 
     def last(self, name: str) -> float:
         return self._last.get(name, -math.inf)
@@ -33,6 +49,27 @@ class RollCall:
             return None
         differs = "" if value in (None, self._values[key]) else " with another value; the first one stands"
         return f"{name!r} at {time:g} s was repeated{differs}"
+
+    def settle(self, name: str, time: float) -> list[str]:
+        """Before a report is judged, take back a leap in time if the reports go on as though it had not happened."""
+        doubt, margin = self._doubt, _LEAP * self._interval
+        now = -math.inf if self.now is None else self.now
+        if time > now + margin:
+            self._doubt = _Doubt(time, now, dict(self._last))
+        elif doubt is None or time > doubt.leap:
+            self._doubt = None
+        elif time < doubt.leap - self._interval:
+            doubt.witnesses += time > doubt.now
+            doubt.now = max(doubt.now, time)
+            if doubt.witnesses == _WITNESSES:
+                self.now, self._last, self._doubt = doubt.now, doubt.last, None
+                self._first = min(self._first, doubt.now)
+                return [
+                    f"the time {doubt.leap:g} s seems to have been wrong, so the mission goes on from {doubt.now:g} s; "
+                    "what was read at that time stays in the estimate"
+                ]
+            doubt.last[name] = max(time, doubt.last.get(name, -math.inf))
+        return []
 
     def book(self, name: str, time: float, value: float | None) -> list[str]:
         """Record a report, and name each instrument that it shows to have fallen silent."""

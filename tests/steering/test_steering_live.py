@@ -143,6 +143,29 @@ def test_a_late_reading_is_used_and_does_not_move_the_vehicle_back():
     assert tuple(loop.mission.positions["a"]) == (30, 30)
 
 
+@pytest.mark.parametrize("earlier", [[], [1.0, 1.5]])
+def test_one_wrong_time_does_not_freeze_the_mission(earlier, tmp_path):
+    with live(tmp_path / "log") as loop:
+        for time in [*earlier, 10.0]:
+            loop.step(reading(time))
+        replies = [loop.step(reading(2 + k / 2, 30.0, 26.0 + k)) for k in range(4)]
+    assert [reply["status"] for reply in replies] == ["late", "late", "accepted", "accepted"]
+    assert "the time 10 s seems to have been wrong" in replies[2]["warnings"][0]
+    assert (replies[3]["time"], replies[3]["waypoints"][0]["time"], replies[3]["warnings"]) == (3.5, 4.0, [])
+    assert tuple(loop.mission.positions["a"]) == (30, 29)
+    with live(tmp_path / "log") as loop:
+        assert state(loop.ready()) == state(replies[3])
+
+
+def test_a_backlog_does_not_undo_a_time_that_was_borne_out():
+    loop = live()
+    for time in (1.0, 8.0, 8.5):
+        loop.step(reading(time, 30.0, 30.0))
+    replies = [loop.step(reading(1.5 + k / 2)) for k in range(6)]
+    assert {(reply["status"], reply["time"]) for reply in replies} == {("late", 8.5)}
+    assert tuple(loop.mission.positions["a"]) == (30, 30)
+
+
 def test_silence_is_reported_once():
     loop = live()
     assert loop.step([reading(1.0), {"time": 1.0, "sensor": FIXED, "value": 0}])["warnings"] == []
