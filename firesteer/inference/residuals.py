@@ -17,6 +17,7 @@ CHANCE = 1e-4
 _REDUCTION_ERROR = 0.02
 _PATTERN_SCORE = 4.0
 _LEVEL = 3.0
+_STANDING = 0.25
 _OFFSET_SCORE = 3.5
 _NEGATIVE_SCORE = 6.0
 _NEGATIVE_SHARE = 0.3
@@ -92,14 +93,20 @@ class Residuals:
 
     @cached_property
     def raised(self) -> list[int]:
-        """The instruments that hold one level, well away from zero, for half the time, as few puffs would make them."""
+        """The instruments that hold one level, well away from zero, for half the time, as few puffs would make them.
+
+        A vehicle that follows a puff does so too, and counts only if a constant fits its readings better.
+        """
         observations, found = self.observations, []
         if observations.model.kind == "continuous" or observations.instruments.estimated:
             return []
         for index, members in enumerate(observations.instruments.members):
             values = observations.data[members]
             low, middle = np.sort(values * np.sign(values.sum()))[[len(values) // 10, len(values) // 2]]
-            if len(values) >= 10 and low > _LEVEL and middle - low < _LEVEL:
+            if len(values) < 10 or low <= _LEVEL or middle - low >= _LEVEL:
+                continue
+            travel = np.linalg.norm(np.ptp(observations.readings.points[members], axis=0))
+            if travel < _STANDING * observations.model.prior.correlation_length or self.is_offset(index):
                 found.append(index)
         return found
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from releases_for_tests import case, compact, noisy, read
+from releases_for_tests import case, compact, flight, full_rows, noisy, read
 
 from firesteer.inference.checks import check_fit
 from firesteer.inference.posterior import posterior
@@ -69,3 +69,22 @@ def test_puffs_raise_an_alarm_if_the_wind_is_wrong(turn, fewest, most):
 def test_a_forgotten_background():
     readings = read(case(), compact(case().model, (75, 20))[0], np.random.default_rng(6))
     assert "set [sensors] background" in warned(replace(readings, values=readings.values + 1.8), calibrate=True)
+
+
+def test_a_drone_that_keeps_to_one_level_of_a_puff_is_not_taken_for_a_background():
+    model, rng = case().model, np.random.default_rng(7)
+    release, log = compact(model, (80, 20))[0], flight(rng, 40)
+    line = np.column_stack([np.full(2000, 80.0), np.linspace(1, 99, 2000)])
+    profiles = np.array([model.site.mesh.interpolation(line) @ u for u in model.dynamics.states(release, log.times)])
+    level = profiles.max(axis=1).min() / 2
+    log = replace(log, points=line[(profiles >= level).argmax(axis=1)])
+    values = full_rows(model, log) @ release + log.noise * rng.standard_normal(len(log))
+    assert np.median(values) > 6 * log.noise[0] > np.ptp(values)
+    assert "background" not in warned(replace(log, values=values), calibrate=True)
+
+
+def test_a_drone_shows_a_forgotten_background():
+    model, rng = case().model, np.random.default_rng(8)
+    log = flight(rng)
+    values = full_rows(model, log) @ compact(model, (75, 20))[0] + log.noise * rng.standard_normal(len(log))
+    assert "set [sensors] background" in warned(replace(log, values=values + 1.8), calibrate=True)
