@@ -9,6 +9,8 @@ from firesteer.report.maps import chart_figure, plain
 from firesteer.report.page import Picture, Section, number
 
 _SENSORS_SHOWN = 4
+# The singular values take two sparse solves a mode, which on a large model outlast the rest of the report.
+_MOST_ENTRIES = 2e7
 
 
 def reduction_section(model: ReducedModel, release: Array | None) -> Section:
@@ -18,7 +20,9 @@ def reduction_section(model: ReducedModel, release: Array | None) -> Section:
         f"{len(model.eigenvalues) - model.rank:,} more in reserve. Design, inference and steering use only "
         "these."
     ]
-    pictures = [_eigenvalues(model), _singular_values(model)] if model.eigenvalues.any() else []
+    pictures = [_eigenvalues(model)] if model.eigenvalues.any() else []
+    if pictures and model.duals.size <= _MOST_ENTRIES:
+        pictures.append(_singular_values(model))
     if release is not None and model.dynamics is not None:
         sensors = model.sensors
         sample = model.site.mesh.interpolation(sensors.points)
