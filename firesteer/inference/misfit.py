@@ -66,8 +66,8 @@ class Misfit:
         others = (self.signals.sum(axis=0) - self.signals[source]) / self.instruments.readings.noise
         return _PLUME_ERROR**2 * float((own / own.max()) @ others**2)
 
-    def robust_noise(self) -> Array:
-        """A standard deviation for each reading that includes the model's own error.
+    def robust_noise(self) -> tuple[Array, float]:
+        """A standard deviation for each reading that includes the model's own error, and the mean deviance.
 
         That error grows in proportion to each source's signal. All parts are fitted with Student's t, and readings
         that still lie far out get Huber's weights.
@@ -83,8 +83,9 @@ class Misfit:
             return float(np.mean(np.log(variance(logs)) + tails))
 
         start = [np.log(max(np.median(squares), 1.0)), *[-3.0] * len(signal)]
-        fitted = variance(minimize(cost, start, bounds=[(0, 60), *[(-12, 3)] * len(signal)]).x)
-        return stated * np.sqrt(fitted * np.maximum(np.sqrt(squares / fitted) / _OUTLIER, 1))
+        best = minimize(cost, start, bounds=[(0, 60), *[(-12, 3)] * len(signal)])
+        fitted = variance(best.x)
+        return stated * np.sqrt(fitted * np.maximum(np.sqrt(squares / fitted) / _OUTLIER, 1)), float(best.fun)
 
     def _weights(self, source: int) -> Array:
         sizes = np.abs(self.signals[source] / self.instruments.readings.noise) ** 2 + 1e-300

@@ -17,6 +17,7 @@ _FAINTEST = 3e-3
 _POSITIVE = 0.6
 _SCANNED_TIMES = 24
 _STEP = 0.01
+_SLACK = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,14 +147,14 @@ class Search:
         if not start.strengths.any():
             return start
         free = slice(None if self.timed else -1)
-        origin, units = start.vector, self.units(start)
-        low, high = ((limit - origin)[free] / units[free] for limit in self.limits(len(start)))
+        origin, units, limits = start.vector, self.units(start), self.limits(len(start))
+        low, high = ((limit - origin)[free] / units[free] for limit in limits)
         best = latest = start
 
         def residual(step: Array) -> Array:
             nonlocal best, latest
             vector = origin.copy()
-            vector[free] += step * units[free]
+            vector[free] = np.clip(vector[free] + step * units[free], limits[0][free], limits[1][free])
             latest = self.solve(vector[:-1].reshape(-1, PARAMETERS), float(vector[-1]))
             if step.any() and not (self.puffs.allowed(latest.puffs) & self.visible(latest.seen)).all():
                 return np.full(len(start.residual), np.sqrt(2 * start.cost / len(start.residual)))
@@ -163,7 +164,8 @@ class Search:
         def slopes(_step: Array) -> Array:  # Always asked for at the point that was last evaluated.
             return self.jacobian(latest)[:, free] * units[free]
 
-        bounds = (np.minimum(low, 0), np.maximum(high, 0))
+        # SciPy nudges a start off its bound, takes the nudge for its trust radius, and stops at once.
+        bounds = (np.minimum(low, -_SLACK), np.maximum(high, _SLACK))
         tolerance = max(0.02 / max(start.cost, 1.0), 1e-6)
         least_squares(residual, np.zeros(len(low)), slopes, bounds, ftol=tolerance, xtol=1e-4, max_nfev=40)
         return best

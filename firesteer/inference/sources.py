@@ -204,19 +204,22 @@ def find_sources(
     return Sources(tuple(sorted(found, key=lambda source: -source.strength)), draws, fit, search, minima[0])
 
 
-def _reweight(search: Search, solution: Solution) -> tuple[Search, Solution]:
-    """Fit again with the model's own error added to the noise, so that no few readings decide alone."""
-    stated = search
-    for round_ in range(_REWEIGHTINGS):
-        noise = misfit(stated, solution).robust_noise()
+def _reweight(stated: Search, solution: Solution) -> tuple[Search, Solution]:
+    """Fit again with the model's own error added to the noise, so that no few readings decide alone.
+
+    The rounds can swing between two fits for ever, so the likeliest is kept, and not the last.
+    """
+    best, least = (stated, solution), np.inf
+    noise, _ = misfit(stated, solution).robust_noise()
+    for _ in range(_REWEIGHTINGS):
         weighted = Search(stated.sight.with_noise(noise), stated.puffs)
-        moved = weighted.refine(weighted.solve(solution.puffs, solution.time))
-        if round_ == _REWEIGHTINGS - 1:
-            moved = prune(weighted, moved)
-        if not moved.strengths.any():
+        solution = weighted.refine(weighted.solve(solution.puffs, solution.time))
+        if not solution.strengths.any():
             break
-        search, solution = weighted, moved
-    return search, solution
+        noise, deviance = misfit(stated, solution).robust_noise()
+        if deviance < least:
+            best, least = (weighted, solution), deviance
+    return best[0], prune(*best)
 
 
 def _displaced(puffs: Puffs, draws: Array, pivot: Array, gusts: Array, rng: np.random.Generator) -> Array:

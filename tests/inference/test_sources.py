@@ -9,7 +9,11 @@ from releases_for_tests import case, compact, flight, full_rows, noisy, read, tr
 from toy import toy
 
 from firesteer.core.errors import InputError
+from firesteer.inference.observations import observe
 from firesteer.inference.outlines import credible_region
+from firesteer.inference.puffs import Puffs
+from firesteer.inference.search import Search
+from firesteer.inference.sight import KnownTime
 from firesteer.inference.sources import find_sources
 
 
@@ -124,3 +128,12 @@ def test_a_credible_region_of_gaussian_draws_is_the_ellipse():
     region = credible_region(draws, 0.95)
     assert region.area == pytest.approx(-2 * np.log(0.05) * np.pi * np.sqrt(5), rel=0.08)
     assert shapely.contains_xy(region, *draws.T).mean() == pytest.approx(0.95, abs=0.005)
+
+
+@pytest.mark.parametrize("flatness", [1.0, 2.0])
+def test_a_puff_that_starts_on_a_limit_of_its_shape_still_moves(flatness):
+    model = case().model
+    readings = read(case(), compact(model, (75, 20))[0], np.random.default_rng(10))
+    search = Search(KnownTime(observe(model, readings)), Puffs(model.site))
+    start = search.solve(np.array([[70.0, 24.0, 2.0, flatness]]), 0.0)
+    assert search.refine(start).puffs[0, :2] == pytest.approx((75, 20), abs=1)
