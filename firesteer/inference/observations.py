@@ -124,11 +124,6 @@ class Observations:
     def data(self) -> Array:
         return self.instruments.whiten(self.rows.baseline)
 
-    def with_noise(self, noise: Array) -> Self:
-        """The same readings with other standard deviations."""
-        readings = replace(self.readings, noise=noise)
-        return replace(self, instruments=Instruments(readings, self.instruments.background))
-
     def where(self, keep: Mask) -> Self:
         """Some of the readings."""
         if keep.all():

@@ -12,6 +12,7 @@ import numpy as np
 
 from firesteer.core.arrays import Array
 from firesteer.core.errors import InputError
+from firesteer.core.sensors import Readings
 from firesteer.inference.observations import Instruments, Observations
 from firesteer.inference.rows import groups
 from firesteer.reduced.model import ReducedModel
@@ -86,8 +87,10 @@ class KnownTime:
         coefficients = np.hstack([fields @ self.model.duals, fields @ rows.basis.extra_duals])
         return (rows.shapes @ (rows.loadings @ coefficients.T)).T
 
-    def with_noise(self, noise: Array) -> Self:
-        return replace(self, observations=self.observations.with_noise(noise))
+    def with_readings(self, readings: Readings) -> Self:
+        """The same times and places, with other values or noise."""
+        instruments = replace(self.instruments, readings=readings)
+        return replace(self, observations=replace(self.observations, instruments=instruments))
 
     def _compress(self, whitened: Array) -> Array:
         spectrum = self.observations.spectrum
@@ -154,9 +157,8 @@ class UnknownTime:
     def read(self, fields: Any, time: float) -> Array:
         return self._read(fields @ self.signatures, np.full(fields.shape[0], time)).astype(float)
 
-    def with_noise(self, noise: Array) -> Self:
-        readings = replace(self.instruments.readings, noise=noise)
-        return replace(self, instruments=Instruments(readings, self.instruments.background))
+    def with_readings(self, readings: Readings) -> Self:
+        return replace(self, instruments=replace(self.instruments, readings=readings))
 
     @cached_property
     def _shapes(self) -> Array:

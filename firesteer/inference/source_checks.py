@@ -3,21 +3,24 @@
 import numpy as np
 from scipy.special import chdtrc
 
+from firesteer.core.site import Wind
 from firesteer.inference.checks import Fit, disagreement
 from firesteer.inference.misfit import Misfit
 from firesteer.inference.pursuit import misfit
 from firesteer.inference.residuals import CHANCE
 from firesteer.inference.search import Search, Solution
+from firesteer.inference.turn import Turn
 
 _LOST_SIGNAL = 25.0
 """Modes are too few if the last tenth of them still carries this much signal, in squared noise."""
 _BLAMED_SHARE = 0.8
 
 
-def check_sources(search: Search, solution: Solution, most: int) -> Fit:
+def check_sources(search: Search, solution: Solution, most: int, turn: Turn | None) -> Fit:
     """The misfit where the sources are seen, any instrument that disagrees, and warnings in plain words."""
     left = misfit(search, solution)
-    level, suspects, warnings = left.worst, _suspects(left), []
+    model, level, suspects = search.sight.model, left.worst, _suspects(left)
+    warnings = [_other_wind(turn.degrees, model.wind)] if turn else []
     if suspects:
         warnings.append(disagreement(suspects))
     elif level > 2 and len(solution):
@@ -32,7 +35,6 @@ def check_sources(search: Search, solution: Solution, most: int) -> Fit:
         )
     if len(solution) == most > 1:
         warnings.append(f"The search stopped at {most} sources. There may be more, or one widespread release.")
-    model = search.sight.model
     if len(solution) and model.floor > 0:
         coefficients = solution.strengths @ (search.puffs.fields(solution.puffs) @ model.duals)
         energies = model.eigenvalues * coefficients**2
@@ -42,6 +44,14 @@ def check_sources(search: Search, solution: Solution, most: int) -> Fit:
                 "with a smaller [reduction] tolerance."
             )
     return Fit(float(np.sqrt(level)), suspects, tuple(warnings))
+
+
+def _other_wind(degrees: float, stated: Wind | None) -> str:
+    wind = f"turned by {degrees:+.0f}°" if stated is None else f"from {(stated.direction + degrees) % 360:.0f}°"
+    return (
+        f"The readings fit a wind {wind} much better than the stated one. The sources allow for that, but the "
+        "forecast and the smooth estimate do not. Check the wind, and repeat with the right one."
+    )
 
 
 def _suspects(left: Misfit) -> tuple[str, ...]:

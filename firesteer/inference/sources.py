@@ -1,6 +1,6 @@
 """A few compact sources that explain the readings: how many, where, how strong and how sure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,7 @@ from firesteer.inference.search import Search, Solution
 from firesteer.inference.sight import KnownTime
 from firesteer.inference.source_checks import check_sources
 from firesteer.inference.timing import pursue_in_time
+from firesteer.inference.turn import find_turn
 from firesteer.inference.walkers import Draws, draw
 from firesteer.reduced.model import ReducedModel
 
@@ -166,10 +167,13 @@ def find_sources(
         else:
             search = Search(KnownTime(observations or observe(model, readings, background)), puffs)
             solution = pursue(search, most)
+        if turn := find_turn(search, solution, wind_error):
+            search = Search(search.sight.with_readings(turn.readings), puffs)
+            solution = pursue(search, most)
         stated = search
         if len(solution) and misfit(search, solution).worst > _GROSS_MISFIT:
             search, solution = _reweight(search, solution)
-        fit = check_sources(stated, solution, most)
+        fit = check_sources(stated, solution, most, turn)
         if len(solution) == 0:
             nothing = Draws(np.zeros((1, 0, PARAMETERS)), np.zeros((1, 0)), np.array([solution.time]))
             return Sources((), nothing, fit, search, solution)
@@ -212,7 +216,9 @@ def _reweight(stated: Search, solution: Solution) -> tuple[Search, Solution]:
     best, least = (stated, solution), np.inf
     noise, _ = misfit(stated, solution).robust_noise()
     for _ in range(_REWEIGHTINGS):
-        weighted = Search(stated.sight.with_noise(noise), stated.puffs)
+        weighted = Search(
+            stated.sight.with_readings(replace(stated.sight.instruments.readings, noise=noise)), stated.puffs
+        )
         solution = weighted.refine(weighted.solve(solution.puffs, solution.time))
         if not solution.strengths.any():
             break
