@@ -35,7 +35,8 @@ def check_sources(search: Search, solution: Solution, most: int, turn: Turn | No
         )
     if len(solution) == most > 1:
         warnings.append(f"The search stopped at {most} sources. There may be more, or one widespread release.")
-    if len(solution) and model.floor > 0:
+    # A spectrum that ends far above the floor was not cut short: there is a mode for every reading.
+    if len(solution) and model.eigenvalues[-1] < 10 * model.floor:
         coefficients = solution.strengths @ (search.puffs.fields(solution.puffs) @ model.duals)
         energies = model.eigenvalues * coefficients**2
         if energies[-max(len(energies) // 10, 1) :].sum() > max(_LOST_SIGNAL, 1e-4 * energies.sum()):

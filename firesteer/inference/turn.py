@@ -6,12 +6,14 @@ buildings that is a poor likeness, so it explains little there and nothing comes
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 from scipy.optimize import least_squares, nnls
 
 from firesteer.core.arrays import Array, Indices
 from firesteer.core.sensors import Readings
+from firesteer.inference.misfit import Misfit
 from firesteer.inference.pursuit import misfit, pursue
 from firesteer.inference.search import Search, Solution
 
@@ -21,7 +23,9 @@ _WIDEST = 4.0
 _EXPLAINED = 0.8
 """The share of the misfit beyond the noise that a turn must remove."""
 _POOR_FIT = 2.0
+_FIRST_TURNS = (-3.0, -2.0, -1.0, 1.0, 2.0, 3.0)
 _STEP = 0.05
+_cost = attrgetter("cost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +58,13 @@ class _Turner:
     wind_error: float
 
     @cached_property
+    def _left(self) -> Misfit:
+        return misfit(self.search, self.solution)
+
+    @cached_property
     def _places(self) -> tuple[Array, Indices]:
         """The places that see most, as complex numbers, and each reading's among them. The rest get the next index."""
-        left = misfit(self.search, self.solution)
-        readings = left.instruments.readings
+        left, readings = self._left, self._left.instruments.readings
         places, own = np.unique(readings.points[:, :2] @ [1, 1j], return_inverse=True)
         energies = np.bincount(own, left.residual**2 + (left.signals.sum(axis=0) / readings.noise) ** 2)
         order = np.argsort(-energies)
@@ -78,6 +85,16 @@ class _Turner:
         strengths = nnls(seen / lengths, data, maxiter=100 * len(puffs))[0] / lengths
         return _Trial(turn, puffs, signals, strengths, data - seen @ strengths)
 
+    def swung(self, turn: float) -> _Trial:
+        """The sources moved so that, in the turned wind, each plume still passes where it was seen."""
+        left, puffs = self._left, self.solution.puffs.copy()
+        readings = left.instruments.readings
+        weights = (left.signals / readings.noise) ** 2 + 1e-300
+        pivots = weights @ (readings.points[:, :2] @ [1, 1j]) / weights.sum(axis=1)
+        centres = pivots + (puffs[:, :2] @ [1, 1j] - pivots) * np.exp(-1j * np.radians(turn * self.wind_error))
+        puffs[:, 0], puffs[:, 1] = centres.real, centres.imag
+        return self.trial(turn, puffs)
+
     def refine(self, start: _Trial) -> _Trial:
         """The best turn, and the best places and widths in it."""
         spreads = self.search.puffs.spread(start.puffs)
@@ -91,7 +108,7 @@ class _Turner:
         def residual(step: Array) -> Array:
             nonlocal best, latest
             latest = self.trial(float(np.clip(start.turn + step[0], -_WIDEST, _WIDEST)), puffs_at(step))
-            best = min(best, latest, key=lambda trial: trial.cost)
+            best = min(best, latest, key=_cost)
             return latest.residual
 
         def slopes(step: Array) -> Array:  # Always asked for at the point that was last evaluated.
@@ -117,11 +134,16 @@ def find_turn(search: Search, solution: Solution, wind_error: float) -> Turn | N
         starts.append(solution)
     for start in starts:
         turner = _Turner(search, start, wind_error)
-        stated = turner.trial(0.0, start.puffs)
-        best = turner.refine(stated)
+        stated = turner.swung(0.0)
+        excess = stated.cost - instruments.freedom
+        if excess < search.threshold:
+            continue
+        # A source on the wrong side of a row of sensors is a local minimum, so there are two starts.
+        other = min(map(turner.swung, _FIRST_TURNS), key=_cost)
+        best = min(turner.refine(stated), turner.refine(other), key=_cost)
         if (
             abs(best.turn) < _WIDEST
-            and stated.cost - best.cost > max(_EXPLAINED * (stated.cost - instruments.freedom), search.threshold)
+            and stated.cost - best.cost > max(_EXPLAINED * excess, search.threshold)
             and best.cost < left.residual @ left.residual + search.threshold
         ):
             change = best.strengths @ (turner.trial(0.0, best.puffs).signals - best.signals)

@@ -137,3 +137,13 @@ def test_a_puff_that_starts_on_a_limit_of_its_shape_still_moves(flatness):
     search = Search(KnownTime(observe(model, readings)), Puffs(model.site))
     start = search.solve(np.array([[70.0, 24.0, 2.0, flatness]]), 0.0)
     assert search.refine(start).puffs[0, :2] == pytest.approx((75, 20), abs=1)
+
+
+def test_a_spectrum_that_ends_far_above_its_floor_has_modes_enough():
+    small = toy([(70, 40), (80, 40)])
+    readings = read(small, compact(small.model, (75, 25), 500.0, 10)[0], np.random.default_rng(8))
+    kept = int((small.model.eigenvalues > 1).sum())
+    cut = truncated(small.model, kept)
+    assert any("too few modes" in warning for warning in find_sources(cut, readings).warnings)
+    whole = replace(cut, floor=1e-4)
+    assert not any("too few modes" in warning for warning in find_sources(whole, readings).warnings)
