@@ -57,6 +57,18 @@ class Boundary:
         """Walls and roofs."""
         return ~self.outer & ~self.level
 
+    @cached_property
+    def upright_walls(self) -> Mask:
+        """Walls without the roofs."""
+        return self.walls & (np.linalg.norm(self.normals[:, :2], axis=1) > 0.85)
+
+    @cached_property
+    def wall_height(self) -> float:
+        """The height (m) of a typical one of the ``upright_walls``: twice the mean height of their area."""
+        heights, upright = self.mesh.points[:, 2], self.upright_walls
+        middle = np.average(heights[self.facets[upright]].mean(axis=1), weights=self.areas[upright])
+        return float(2 * (middle - heights.min()))
+
     def crossing(self, velocity: Array) -> Array:
         """The outward component of ``velocity`` ``(vertices, d)`` in the middle of each facet."""
         return np.einsum("fi,fi->f", velocity[self.facets].mean(axis=1), self.normals)
@@ -80,5 +92,10 @@ class Boundary:
         dimension = self.mesh.dimension
         moments = np.zeros((len(vertices), dimension, dimension))
         np.add.at(moments, places, np.repeat(normals[:, :, None] * normals[:, None, :], dimension, axis=0))
-        sizes, axes = np.linalg.eigh(moments)
-        return vertices, np.einsum("vik,vk,vjk->vij", axes, sizes < _CORNER * sizes[:, -1:], axes)
+        return vertices, open_directions(moments)
+
+
+def open_directions(moments: Array) -> Array:
+    """The projection on the directions along some facets, for each sum ``Σ n nᵀ`` over their normals."""
+    sizes, axes = np.linalg.eigh(moments)
+    return np.asarray(np.einsum("vik,vk,vjk->vij", axes, sizes <= _CORNER * sizes[:, -1:], axes))

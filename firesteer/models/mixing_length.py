@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from firesteer.core.arrays import Array
 from firesteer.core.neighbours import search_tree
@@ -16,6 +17,15 @@ WALL_SLOPE = 0.25
 
 WALL_OFFSET = 0.5
 """Added to that distance (m), since the cells at a wall stand for the air a little off it."""
+
+CANOPY_SLOPE = 0.25
+"""What a dense canopy adds to that length, over the height. Its eddies span the roofs, and drive the streets' air."""
+
+SHEDDING = 1.0
+"""What the vortices of a lone building add to the viscosity on the level, as a share. A steady flow sheds none."""
+
+FRONTAL_AREAS = (0.05, 0.15)
+"""The buildings' frontal area over the ground's, up to which they stand alone and from which they are a canopy."""
 
 WALL_DRAG = 0.004
 """The stress on walls and roofs over the square of the speed along them."""
@@ -29,11 +39,15 @@ NEAR = 20.0
 LEVEL_SLOPE = 0.7
 """The most that the surface layer's eddies mix across, over ``u*`` times the distance to a wall."""
 
-WAKE_MIXING = (3.0, 1 / 0.7)
-"""The diffusivity that a wake adds across and upward, over its eddy viscosity.
+SCHMIDT = 0.7
+"""The eddy viscosity of a wake over its diffusivity."""
 
-Upward that is the usual Schmidt number of 0.7. Across, it includes the vortices that a steady flow does not shed.
-"""
+CANOPY_MIXING = 3.0
+"""The level diffusivity over the viscosity in a canopy, whose streets trade air in gusts that a steady flow lacks."""
+
+_NEIGHBOURHOOD = 1.5
+"""The frontal area is averaged by a Gaussian as wide as this many heights of a typical wall."""
+_MOST_PIXELS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +66,27 @@ class Canopy:
     def distances(self) -> Array:
         """To the nearest wall or roof (m)."""
         return self._distances(1.0)
+
+    @cached_property
+    def density(self) -> Array:
+        """From 0 on open ground and round a lone building, to 1 in and above a canopy of them."""
+        boundary, plan = self.boundary, self.boundary.mesh.points[:, :2]
+        if not boundary.upright_walls.any():
+            return np.zeros(len(plan))
+        width = _NEIGHBOURHOOD * boundary.wall_height
+        pixel = max(width / 3, np.ptp(plan, axis=0).max() / _MOST_PIXELS)
+        places = (plan - plan.min(axis=0)) / pixel
+        walls = np.round(places[boundary.facets[boundary.upright_walls]].mean(axis=1)).astype(int)
+        frontal = np.zeros(places.max(axis=0).astype(int) + 2)
+        # A block shows the wind one of its four walls.
+        np.add.at(frontal, tuple(walls.T), boundary.areas[boundary.upright_walls] / (4 * pixel**2))
+        smooth = ndimage.map_coordinates(ndimage.gaussian_filter(frontal, width / pixel), places.T, order=1)
+        return np.asarray(np.interp(smooth, FRONTAL_AREAS, (0, 1)))
+
+    @property
+    def shedding(self) -> Array:
+        """What shed vortices add to the viscosity on the level, as a share of it."""
+        return SHEDDING * (1 - self.density)
 
     @cached_property
     def roughness(self) -> Array:
@@ -74,20 +109,22 @@ class Canopy:
     @property
     def wall_lengths(self) -> Array:
         """The longest mixing length (m) that walls and roofs allow."""
-        return WALL_SLOPE * (self.distances + WALL_OFFSET)
+        return WALL_SLOPE * (self.distances + WALL_OFFSET) + CANOPY_SLOPE * self.density * self.heights
 
     def mixing(self, viscosity: Array, disturbance: Array) -> Array:
         """The diffusivity across and upward ``(vertices, 2)``, as a multiple of that over open ground.
 
         ``viscosity`` is the eddy viscosity over the friction velocity (m). ``disturbance`` is the change that
-        buildings make to the wind, as a share of it. Where that is large the viscosity is theirs, and adds to the
-        mixing. The large eddies of open ground do not fit between walls, which takes some away.
+        buildings make to the wind, as a share of it. Where that is large the viscosity is theirs. It then does all the
+        mixing upward, and adds to that of the open ground's wide eddies, as far as those fit between the walls.
         """
         country = self.layer.diffusivity(self.heights)
         ambient = np.minimum(self.paving * country, VON_KARMAN * (self.distances + WALL_OFFSET))
         across = np.clip(LEVEL_SLOPE * self._level_distances, ambient, ANISOTROPY * self.paving * country)
-        wakes = np.outer(viscosity * np.minimum(2 * disturbance, 1), WAKE_MIXING)
-        return (np.column_stack([across, ambient]) + wakes) / np.outer(country, [ANISOTROPY, 1])
+        share = np.minimum(2 * disturbance, 1)
+        across += share * viscosity * np.interp(self.density, (0, 1), (1 / SCHMIDT, CANOPY_MIXING))
+        upward = (1 - share) * ambient + share * viscosity / SCHMIDT
+        return np.column_stack([across, upward]) / np.outer(country, [ANISOTROPY, 1])
 
     @cached_property
     def _level_distances(self) -> Array:

@@ -32,12 +32,16 @@ def strain_rate(state: Any) -> Any:
     return fd.sqrt(2 * fd.inner(strain, strain))
 
 
-def transport(field: Any, test: Any, state: Any, length: Any, source: Any = None) -> Any:
-    """The residual of ``v·∇f − ∇·ν∇f = source``, with streamline upwinding."""
+def transport(field: Any, test: Any, state: Any, length: Any, source: Any = None, shedding: Any = 0) -> Any:
+    """The residual of ``v·∇f − ∇·ν∇f = source``, with streamline upwinding.
+
+    On the level, the viscosity is ``1 + shedding`` times as large.
+    """
     velocity, viscosity = velocity_of(state), eddy_viscosity(state, length)
     strong = fd.dot(fd.grad(field), velocity) - (0 * field if source is None else source)
     upwind = test + upwind_time(state, length) * fd.dot(fd.grad(test), velocity)
-    return (fd.inner(strong, upwind) + viscosity * fd.inner(fd.grad(field), fd.grad(test))) * dx
+    *level, upward = (fd.inner(field.dx(axis), test.dx(axis)) for axis in range(3))
+    return (fd.inner(strong, upwind) + viscosity * ((1 + shedding) * sum(level) + upward)) * dx
 
 
 def sources(state: Any, pressure: Any, length: Any, ambient: Any) -> Any:

@@ -1,7 +1,7 @@
 """The steady turbulent wind among buildings, reached by steps in pseudo-time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count, islice
 from typing import Any
@@ -16,6 +16,7 @@ from firesteer.core.progress import task
 from firesteer.models import rans
 from firesteer.models.boundary import Boundary
 from firesteer.models.domain import Domain
+from firesteer.models.edges import Edges
 from firesteer.models.mixing_length import NEAR, WALL_DRAG, Canopy
 from firesteer.models.potential import OUTER, MassConsistent, continuity
 from firesteer.models.segregated import PressureCorrection, Upwinded, multigrid, rows_of
@@ -62,6 +63,7 @@ class Wakes:
         self._friction, self._sheared = float(1 / layer.speed(height)), sheared
         logarithm = layer.speed(profile_heights(mesh))
         self._profile = self._friction * logarithm if sheared else np.ones(len(logarithm))
+        self._edges = Edges.of(boundary)
         self._masses = mesh.weights[domain.vertices]
         self._widths = _cell_widths(boundary)[domain.vertices]
         self._adjustment = MassConsistent(boundary, {"ksp_type": "preonly"} | multigrid(), domain)
@@ -73,13 +75,14 @@ class Wakes:
         length, open_length = self._mixing_lengths(logarithm)
         ambient = fd.Constant(0.0 if sheared else self._friction**3) / open_length
         drag = domain.function(sheared * self._canopy.ground_drag)
-        residual = rans.transport(state, test, state, length, rans.sources(state, pressure, length, ambient))
+        shedding = domain.function(self._canopy.shedding)
+        residual = rans.transport(state, test, state, length, rans.sources(state, pressure, length, ambient), shedding)
         residual += rans.wall_law(state, test, drag, ds(_GROUND)) + rans.traction(test, self._pull, ds(_LID))
         if boundary.walls.any():
             residual += rans.wall_law(state, test, fd.Constant(WALL_DRAG), ds(_WALL))
         self._residual = get_assembler(residual)
         self._fill(np.zeros((len(logarithm), 3)))
-        self._transport = Upwinded(rans.transport(fd.TrialFunction(domain.scalars), q, state, length))
+        self._transport = Upwinded(rans.transport(fd.TrialFunction(domain.scalars), q, state, length, None, shedding))
         self._divergence = rows_of(
             fd.assemble(continuity(fd.TrialFunction(domain.vectors), q), mat_type="aij").petscmat
         )
@@ -119,6 +122,7 @@ class Wakes:
         heading = far[0] / np.linalg.norm(far[0])
         leaving = boundary.outer & (boundary.normals @ heading > _GRAZING)
         outlet, fixed = (np.unique(self._nodes[boundary.facets[part]]) for part in (leaving, boundary.outer & ~leaving))
+        allowed = self._constraint(heading, fixed)
         self._pull.assign(self._sheared * self._friction**2 * heading)
         self._far.assign(domain.function(far))
         outflow, times = _nodal(self._outflow), fd.Function(domain.scalars)
@@ -136,7 +140,7 @@ class Wakes:
                 times.dat.data[:] = 0.5 * self._widths / ((speeds if step else self._profile[domain.vertices]) + 0.3)
                 correct = PressureCorrection(times, self._divergence, self._masses, outflow, outlet)
             for _ in range(0 if step else 4):
-                velocity += self._allowed(correct(velocity, pressure)[0], fixed)
+                velocity += allowed(correct(velocity, pressure)[0])
             if step < 4 or step % 5 == 0:
                 self._transport.assemble()
                 inertia = self._masses / (_STEP_OVER_TAU * times.dat.data_ro)
@@ -144,22 +148,29 @@ class Wakes:
                 turbulence = self._transport.inverse(inertia + self._decay * np.sqrt(stress), fixed)
 
             residual = self._residual.assemble().dat.data_ro
-            change = np.column_stack([momentum(-force) for force in self._allowed(residual[:, :3], fixed).T])
-            velocity += self._allowed(np.clip(change, -_LARGEST_CHANGE, _LARGEST_CHANGE), fixed)
+            change = np.column_stack([momentum(-force) for force in allowed(residual[:, :3]).T])
+            velocity += allowed(np.clip(change, -_LARGEST_CHANGE, _LARGEST_CHANGE))
             stress += np.clip(turbulence(-residual[:, 3]), -stress / 2, 2 * stress)
             np.maximum(stress, 0.01 * self._friction**2, out=stress)
             change, rise = correct(velocity, pressure)
-            velocity += self._allowed(change, fixed)
+            velocity += allowed(change)
             pressure += rise / _STEP_OVER_TAU
 
     def _fill(self, velocity: Array) -> None:
         self._state.dat.data[:] = np.column_stack([velocity, np.full(len(velocity), self._friction**2)])
 
-    def _allowed(self, change: Array, fixed: Indices) -> Array:
-        """The part of a ``change`` at the nodes that leaves the ``fixed`` ones alone and crosses nothing solid."""
-        change = self._boundary.slide(change, self._nodes)
-        change[fixed] = 0
-        return change
+    def _constraint(self, heading: Array, fixed: Indices) -> Callable[[Array], Array]:
+        """Gives the part of a change at the nodes that leaves the ``fixed`` ones alone and crosses nothing solid."""
+        edges = self._nodes[self._edges.vertices]
+        projections = self._edges.projections(heading)
+
+        def allowed(change: Array) -> Array:
+            part = self._boundary.slide(change, self._nodes)
+            part[edges] = np.einsum("vij,vj->vi", projections, change[edges])
+            part[fixed] = 0
+            return part
+
+        return allowed
 
     def _mixing_lengths(self, logarithm: Array) -> tuple[Any, Any]:
         """In each cell, among the buildings and without them.

@@ -61,12 +61,14 @@ def check_wakes_size(vertices: float, dimension: int) -> None:
 
 def _unresolved(boundary: Boundary) -> tuple[str, ...]:
     """A warning if a wake, which is two or three building heights long, spans too few cells."""
-    upright = boundary.walls & (np.abs(boundary.normals[:, 2]) < 0.5)
+    upright = boundary.upright_walls
     if not upright.any():
         return ()
-    points, areas = boundary.mesh.points, boundary.areas[upright]
-    corners = points[boundary.facets[upright]]
-    height = 2 * (np.average(corners[..., 2].mean(axis=1), weights=areas) - points[:, 2].min())
+    corners, areas, height = (
+        boundary.mesh.points[boundary.facets[upright]],
+        boundary.areas[upright],
+        boundary.wall_height,
+    )
     width = np.average(np.linalg.norm(np.ptp(corners[..., :2], axis=1), axis=1), weights=areas)
     note = (
         f"The cells along the walls, about {width:.2g} m, are longer than the buildings are high, {height:.2g} m, so "
