@@ -1,20 +1,25 @@
 """Nine metered methane releases in 90 hours at METEC, beside the answers that DLQ's authors publish.
 
-    FIRESTEER_DATA=FOLDER python benchmarks/metec.py [MODEL]
+    FIRESTEER_DATA=FOLDER python benchmarks/metec.py [MODEL] [--thin SEED] [--repeat N]
 
 The data are those of Daniels, Jia and Hammerling (doi:10.1525/elementa.2023.00110). The operator's scenario runs as it
-is. Each release is matched with the event that overlaps it longest.
+is. Each release is matched with the event that overlaps it longest. --thin leaves out 2 % of the readings at random,
+to show how firm the scores are. --repeat lays the record end to end, to show how time and memory grow.
 """
 
+import argparse
 import os
+import resource
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import firesteer as fs
+from firesteer.core.winds import WindSeries
 
 
 def scores(events: pd.DataFrame, releases: pd.DataFrame) -> dict[str, float]:
@@ -39,13 +44,31 @@ def scores(events: pd.DataFrame, releases: pd.DataFrame) -> dict[str, float]:
     }
 
 
+def repeated(readings: fs.Readings, wind: WindSeries, count: int) -> tuple[fs.Readings, WindSeries]:
+    shifts = (wind.times[-1] + wind.interval) * np.arange(count)[:, None]
+    many = readings.where(np.tile(np.arange(len(readings)), count))
+    speeds, directions = np.tile(wind.speeds, count), np.tile(wind.directions, count)
+    longer = replace(wind, times=(wind.times + shifts).ravel(), speeds=speeds, directions=directions)
+    return replace(many, times=(readings.times + shifts).ravel()), longer
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("model", nargs="?")
+    parser.add_argument("--thin", type=int, metavar="SEED")
+    parser.add_argument("--repeat", type=int, default=1)
+    options = parser.parse_args()
+    del sys.argv[1:]  # PETSc would take them for its own.
     folder = Path(os.environ["FIRESTEER_DATA"]) / "data" / "tracer" / "metec"
-    prepared = fs.load(sys.argv[1]) if sys.argv[1:] else fs.prepare(fs.load_scenario(folder / "scenario.toml"))
+    prepared = fs.load(options.model) if options.model else fs.prepare(fs.load_scenario(folder / "scenario.toml"))
     started = time.process_time()
     readings = fs.read_readings(folder / "readings.csv", prepared)
-    summary = fs.run_infer(prepared, readings).summary
-    print(f"{time.process_time() - started:.0f} s of CPU time", *summary["warnings"], sep="\n")
+    if options.thin is not None:
+        readings = readings.where(np.random.default_rng(options.thin).random(len(readings)) > 0.02)
+    readings, wind = repeated(readings, prepared.transport.series, options.repeat)
+    summary = fs.run_infer(prepared, readings, wind=wind).summary
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"{time.process_time() - started:.0f} s of CPU time, {memory:.0f} MB", *summary["warnings"], sep="\n")
     last = readings.epoch + pd.Timedelta(seconds=readings.times.max())
     rows = [
         (

@@ -1,6 +1,6 @@
 """The sources of two wind tunnel cases, sought from the gas that was measured.
 
-    FIRESTEER_DATA=FOLDER python benchmarks/tunnel_sources.py [CASE ...] [--model MODEL] [--layouts N]
+    FIRESTEER_DATA=FOLDER python benchmarks/tunnel_sources.py [CASE ...] [--model MODEL] [--layouts N] [--seed N]
 
 Each layout is twelve of the measured points near the ground, drawn at random from those at least 25 m from the
 source. The search is told neither the place nor the rate, and that there is one source on the ground.
@@ -26,12 +26,12 @@ RATE = SPEED * HEIGHT**2
 RELATIVE_ERROR = 0.1
 
 
-def seek(case: Case, wind_model: str | None, layouts: int, folder: Path) -> None:
+def seek(case: Case, wind_model: str | None, seeds: range, folder: Path) -> None:
     assert case.source is not None
     points = case.near_ground[["x", "y", "z", "c_star"]]
     points = points[np.hypot(points.x - case.source[0], points.y - case.source[1]) >= CLEARANCE]
     points = points.assign(noise=np.hypot(case.floor, RELATIVE_ERROR * points.c_star)).reset_index(drop=True)
-    chosen = [np.random.default_rng(seed).choice(len(points), SENSORS, replace=False) for seed in range(layouts)]
+    chosen = [np.random.default_rng(seed).choice(len(points), SENSORS, replace=False) for seed in seeds]
     used = np.unique(chosen)
     points.loc[used, ["x", "y", "z", "noise"]].to_csv(folder / "sensors.csv", index_label="id")
     scenario = case.scenario(
@@ -67,7 +67,7 @@ def seek(case: Case, wind_model: str | None, layouts: int, folder: Path) -> None
             flush=True,
         )
     print(
-        f"{case.name}, {model.wind.model}: median miss {np.median(misses):.1f} m. Of {layouts} layouts, the region "
+        f"{case.name}, {model.wind.model}: median miss {np.median(misses):.1f} m. Of {len(seeds)} layouts, the region "
         f"holds the source in {regions}, and the interval holds the rate in {intervals}."
     )
 
@@ -77,15 +77,16 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE", help="H or K; by default both")
     parser.add_argument("--model", choices=("wakes", "potential"), help="of the wind")
     parser.add_argument("--layouts", type=int, default=10)
+    parser.add_argument("--seed", type=int, default=0, help="of the first layout")
     options = parser.parse_args()
     del sys.argv[1:]  # PETSc would take them for its own.
     if "FIRESTEER_DATA" not in os.environ:
         parser.error("set FIRESTEER_DATA to the folder that holds data/tunnel")
-    if set(options.cases) - {"H", "K"} or options.layouts < 1:
-        parser.error("only H and K have a source, and each needs at least one layout")
+    if set(options.cases) - {"H", "K"} or options.layouts < 1 or options.seed < 0:
+        parser.error("only H and K have a source, and each needs at least one layout and a seed of 0 or more")
     for name in options.cases or "HK":
         with tempfile.TemporaryDirectory() as folder:
-            seek(Case.read(name), options.model, options.layouts, Path(folder))
+            seek(Case.read(name), options.model, range(options.seed, options.seed + options.layouts), Path(folder))
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from firesteer.core.arrays import Array, Indices
 _FOR_EVER = 1e8
 _STILL = 0.02
 """The least speed (m/s) in the wind run, so that the run is a clock even in a calm."""
+_NEIGHBOURS = 15
 
 
 def heading(directions: ArrayLike) -> Any:
@@ -56,6 +57,19 @@ class WindSeries:
     def record(self, times: ArrayLike) -> Indices:
         """The index of the record that holds at each time."""
         return np.maximum(np.searchsorted(self.times, np.asarray(times) + 1e-6, side="right") - 1, 0)
+
+    @cached_property
+    def gustiness(self) -> Array:
+        """How much (m/s) each component of the wind changes from one record to the next, round each record."""
+        if len(self.times) == 1:
+            return np.zeros(1)
+        unbroken = np.diff(self.times) < 3 * self.interval
+        squares = magnitude(np.diff(self.speeds * heading(self.directions))) ** 2 / 2
+        total, count = (
+            np.convolve(np.r_[0, part], np.ones(_NEIGHBOURS))[_NEIGHBOURS // 2 :][: len(self.times)]
+            for part in (squares * unbroken, unbroken)
+        )
+        return np.asarray(np.sqrt(total / np.maximum(count, 1)))
 
     def changed(self, turn: float = 0.0, speed: float = 1.0) -> Self:
         """The same record, veered by ``turn`` degrees and ``speed`` times as fast."""

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import shapely
 from exact_puffs import exact, meander
+from scipy.signal import lfilter
 
 import firesteer as fs
 from firesteer.cli.main import main
@@ -118,6 +119,44 @@ def test_instruments_as_they_are(transport, rng):
     assert_leak(leak, PLACE, 80, 120, 300, metres=5, share=0.25)
     assert leak.strength_interval[0] < 80 < leak.strength_interval[1]
     assert list(found.backgrounds.values()) == pytest.approx(drift.mean(axis=0), abs=0.03)
+
+
+def test_a_plume_that_meanders_unseen_by_the_anemometer(transport, rng):
+    times = np.arange(60, 3 * 3600, 60.0)
+    record = meander(rng, times[-1], step=60, direction=265, degrees=25, memory=120)
+    wind = replace(record, directions=record.directions + rng.normal(0, 15, len(record.times)))
+    values = [50 * exact(wind, 3, POINTS, [t], PLACE, max(1800, t - 90), 9000, step=1)[0] for t in times]
+    (leak,) = seek(transport, rng.normal(values, NOISE), record, times).found
+    assert_leak(leak, PLACE, 50, 1800, 9000, metres=8, share=0.2, seconds=120)
+    assert leak.strength_interval[0] < 50 < leak.strength_interval[1]
+    assert np.median(leak.weather.meander) > 0.3
+
+
+def test_slow_sensors_do_not_delay_the_end(transport, rng):
+    wind = meander(rng, 400, step=5, direction=260)
+    values = 80 * exact(wind, 3, POINTS, TIMES, PLACE, 70, 220)
+    values[:, 1::4] = lfilter([0.2], [1, -0.8], values[:, 1::4], axis=0)
+    assert_leak(*seek(transport, rng.normal(values, NOISE), wind).found, PLACE, 80, 70, 220)
+
+
+def test_a_leak_that_drops_to_a_tenth_is_two(transport, rng):
+    times = np.arange(10, 601, 10.0)
+    wind = meander(rng, 600, step=5, direction=260)
+    values = sum(q * exact(wind, 3, POINTS, times, PLACE, *span) for q, *span in ((200, 40, 280), (20, 280, 520)))
+    equipment = Equipment(("pump", "flange"), np.array([PLACE, OTHER]))
+    first, second = seek(transport, rng.normal(values, NOISE), wind, times, equipment=equipment).found
+    assert_leak(first, PLACE, 200, 40, 280)
+    assert (second.strength, second.end) == pytest.approx((20, 520), rel=0.1)
+
+
+def test_a_second_leak_no_larger_than_the_wander_of_the_noise_is_a_warning(transport, rng):
+    wind = meander(rng, 400, step=5, direction=265)
+    faint = exact(wind, 3, POINTS, TIMES, OTHER, 20, 500)
+    values = 60 * exact(wind, 3, POINTS, TIMES, PLACE, 60, 200) + 12 * NOISE * faint / np.linalg.norm(faint)
+    equipment = Equipment(("pump", "flange"), np.array([PLACE, OTHER]))
+    found = seek(transport, rng.normal(values, 0.1 * NOISE), wind, equipment=equipment)
+    assert [leak.candidate for leak in found.found] == ["pump"]
+    assert any("trace of gas" in warning and "flange" in warning for warning in found.warnings)
 
 
 def test_a_detection_limit_and_an_unstated_ceiling(transport, rng):

@@ -86,7 +86,9 @@ def test_an_unknown_time_of_release(kind, peak):
     readings = sensors.readings(clean + 0.005 * rng.standard_normal(clean.shape))
     found = find_sources(model, readings, unknown_time=True)
     assert len(found.found) == 1
-    assert found.time == pytest.approx(1003.3, abs=0.4)
+    # A leak that began earlier and further upwind looks the same, so it is its front that is timed.
+    ahead = (found.found[0].place - (78, 22)) @ model.wind.velocity[0] / model.wind.speed**2 * (kind == "continuous")
+    assert found.time - ahead == pytest.approx(1003.3, abs=0.4)
     assert_found(found.found[0], (78, 22), strength)
     with pytest.raises(InputError, match="moving"):
         find_sources(model, flight(rng), unknown_time=True)

@@ -77,20 +77,20 @@ def test_backward_against_exact_puffs_in_other_weather(models, name, kind):
     truth = (gusty().changed(10, 1.2), 4.5, POINTS[:, :dimension], TIMES, PLACE[:dimension], 33.0)
     assert error(traced.leak().during(33.0, 130.0), exact(*truth, 130.0)) < 0.05
     # Cells of 3 m blur a puff, as they do going forward. Open ground has far finer ones.
-    assert error(traced.puff(33.0), exact(*truth)) < (0.05 if kind is OpenGround else 0.1)
+    assert error(traced.puff(33.0).mean, exact(*truth)) < (0.05 if kind is OpenGround else 0.1)
 
 
 def test_a_puff_is_followed_round_a_right_angle(models):
     wind = WindSeries(np.array([0.0, 35.0]), np.array([3.0, 3.0]), np.array([270.0, 180.0]))
     truth = exact(wind, 3, POINTS[:, :2], TIMES, PLACE[:2], 20.0)
-    assert error(tracer(OpenGround(models["plane"]), wind, 2).puff(20.0), truth) < 0.03
+    assert error(tracer(OpenGround(models["plane"]), wind, 2).puff(20.0).mean, truth) < 0.03
 
 
 def test_backward_agrees_with_forward_among_buildings(models):
     transport = models["buildings"]
     traced = tracer(SiteMesh(transport), gusty(1), 2)
     assert error(traced.leak().during(33.0, 130.0), forward(transport, gusty(1), 33.0, 130.0)) < 0.1
-    assert error(traced.puff(33.0), forward(transport, gusty(1), 33.0, 33.0)) < 0.15
+    assert error(traced.puff(33.0).mean, forward(transport, gusty(1), 33.0, 33.0)) < 0.15
 
 
 def test_mass_is_kept_through_a_calm(models):
@@ -109,4 +109,37 @@ def test_a_beam_reads_the_mean_along_it(models):
     plume = steady_plume(transport, Release(PLACE[:2], 1.0).field(mesh), 3, 250)
     assert probe_matrix(mesh, start, end) @ plume == pytest.approx(truth, rel=0.02)
     samples = Samples(footprints.register(start, end), (start + end) @ [0.5, 0.5j], np.zeros(1), np.zeros(1))
-    assert Tracer(footprints, wind, samples, PLACE[None, :2], Weather()).steady() == pytest.approx(truth, rel=0.02)
+    assert Tracer(footprints, wind, samples, PLACE[None, :2], Weather()).steady().mean == pytest.approx(truth, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "reach"), [("plane", OpenGround, 0), ("volume", OpenGround, 0), ("plane", SiteMesh, 30)]
+)
+def test_an_unseen_meander_against_exact_plumes_in_many_directions(models, name, kind, reach):
+    dimension, footprints = models[name].site.mesh.dimension, kind(models[name])
+    wind = WindSeries(60.0 * np.arange(40), 3 + np.resize([0.0, 2.0], 40), np.full(40, 270.0))
+    assert wind.gustiness == pytest.approx(np.sqrt(2))
+    place, points = np.array([-45.0, 0, 4])[:dimension], np.array([(50, y, 2.0) for y in (0, 15, 28)])[:, :dimension]
+    across = reach * np.eye(dimension)[1]
+    probes = footprints.register(points - across, points + across)
+    samples = Samples(probes, points[:, :2] @ [1, 1j], np.full(3, 1230.0), np.zeros(3), np.full(3, 1j * reach))
+    gas = Tracer(footprints, wind, samples, place[None], Weather(meander=0.4)).steady()
+
+    errors, weights = np.polynomial.hermite_e.hermegauss(15)
+    line = (points[:, None] + np.linspace(-0.95, 0.95, 20)[:, None] * across).reshape(-1, dimension)
+    winds = [WindSeries.steady(3, 270 + np.degrees(0.4 * np.sqrt(2) / 3) * error) for error in errors]
+    plumes = np.array([exact(each, 3, line, [90], place, 0, 90).reshape(3, -1).mean(axis=1) for each in winds])
+    mean = np.average(plumes, axis=0, weights=weights)
+    assert gas.mean == pytest.approx(mean, rel=0.1)
+    assert 1 + gas.intensity**2 == pytest.approx(np.average(plumes**2, axis=0, weights=weights) / mean**2, rel=0.1)
+
+
+def test_sources_traced_together_give_what_each_gives_alone(models):
+    footprints, points = OpenGround(models["volume"]), np.tile(POINTS, (len(TIMES), 1))
+    times, places = np.repeat(TIMES, len(POINTS)), np.array([PLACE, (30, 40, 1), (-10, 0, 2)])
+    samples = Samples(footprints.register(points), points[:, :2] @ [1, 1j], times, 0 * times)
+    airs = np.random.default_rng(0).uniform((-9, 0.8, 0.6, 0.6, 0, 0.2), (9, 1.2, 2, 2, 3, 2), (3, 6))
+    together = Tracer(footprints, gusty(), samples, places, Weather(*airs.T)).leak().split(3)
+    for place, air, arrivals in zip(places, airs, together, strict=True):
+        alone = Tracer(footprints, gusty(), samples, place[None], Weather(*air)).leak()
+        assert arrivals.during(33.0, 130.0) == pytest.approx(alone.during(33.0, 130.0), rel=1e-4, abs=1e-12)

@@ -90,7 +90,7 @@ def _contribution(
         if time <= release.start or wind.run(time) - wind.run(min(release.end, time)) > 4 * farthest:
             return np.zeros(len(places))
         if release.sudden:
-            unit = tracer(time).puff(release.start)
+            unit = tracer(time).puff(release.start).mean
         elif always is not None:
             unit = always.during(release.start - time, min(release.end - time, 1.0))
         else:

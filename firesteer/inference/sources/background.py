@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from firesteer.core.arrays import Array
-from firesteer.inference.sources.likelihood import Measurements
+from firesteer.inference.sources.measurements import Measurements
 
 _LENGTHS = (1e4, 300.0, 100.0, 30.0, 10.0)
 """The smoothing lengths that are tried, in readings."""
@@ -13,16 +13,28 @@ _DECISIVE = 10.0
 _SHORTEST = 100.0
 """No background changes faster than over this many seconds."""
 _ROUNDS = 4
+_MOST_WANDER = 0.95
 
 
 def noise_scale(readings: Measurements) -> float:
-    """How much more than stated successive readings differ, judged by the quieter ones; at least 1."""
+    """How much more than stated successive readings differ; at least 1."""
+    return max(_steps(readings)[0], 1.0)
+
+
+def wander(readings: Measurements) -> float:
+    """The correlation of a noise of the stated size, if successive readings differ by less than that."""
+    return float(np.clip(1 - _steps(readings)[1] ** 2, 0, _MOST_WANDER))
+
+
+def _steps(readings: Measurements) -> tuple[float, float]:
+    """Bounds on how much the quieter readings differ from the ones before, over what the stated noise would do."""
     pairs = np.isfinite(readings.gaps) & (readings.censored == 0)
     if pairs.sum() < 30 or not readings.interval:
-        return 1.0
+        return 1.0, 1.0
     steps = np.abs(readings.values - readings.values[readings.previous])[pairs] / readings.noise[pairs]
     # A quarter of the differences of two standard normal numbers are below 0.45 in size.
-    return max(float(np.quantile(steps, 0.25)) / 0.45 * (1 - 4 / np.sqrt(pairs.sum())), 1.0)
+    size, error = float(np.quantile(steps, 0.25)) / 0.45, 4 / np.sqrt(pairs.sum())
+    return size * (1 - error), size * (1 + 2 * error)
 
 
 def drift(readings: Measurements, signal: Array, spread: Array, start: Array | None = None) -> Array:

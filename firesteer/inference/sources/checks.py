@@ -9,7 +9,7 @@ from firesteer.core.arrays import Array
 from firesteer.inference.field.checks import Fit, disagreement
 from firesteer.inference.field.residuals import CHANCE
 from firesteer.inference.sources.convergence import Convergence
-from firesteer.inference.sources.likelihood import Measurements
+from firesteer.inference.sources.measurements import Measurements
 from firesteer.inference.sources.recorded_response import CALM
 from firesteer.inference.sources.source import Source
 from firesteer.surrogate.model import ReducedModel
@@ -21,6 +21,8 @@ _POOR = 0.25
 """A misfit is worth a warning from this share of the signal on."""
 _TURNED = 5.0
 _GAS = 5.0
+_DISTINCT = 4.5
+"""The signal over the noise that the best of all places and times reaches by chance."""
 
 
 def check_fit(readings: Measurements, excess: Array, signal: Array, found: bool) -> Fit:
@@ -56,6 +58,20 @@ def other_wind(sources: Sequence[Source], direction: float | None) -> list[str]:
         f"The readings fit a wind {wind} much better than the stated one. The sources allow for that. "
         "Check the wind, and repeat with the right one."
     ]
+
+
+def traces(sources: Sequence[Source], wander: float) -> list[Source]:
+    """Those of an episode's lesser sources that are no larger than the slow wander of the instruments' noise."""
+    least = _DISTINCT * np.sqrt((1 + wander) / (1 - wander)) * bool(wander)
+    return [source for source in sorted(sources, key=lambda source: source.signal)[:-1] if source.signal < least]
+
+
+def trace(source: Source) -> str:
+    x, y = source.place[:2]
+    return (
+        f"{source.seen_by[0]!r} also shows a trace of gas from about {source.start:.0f} s, as if from "
+        f"{source.candidate or f'({x:.0f}, {y:.0f})'}. It is no larger than the instrument's drift, and is not listed."
+    )
 
 
 def unconverged(sources: Sequence[Source]) -> list[str]:

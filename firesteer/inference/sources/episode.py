@@ -3,14 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from firesteer.core.arrays import Array
+from firesteer.core.arrays import Array, Indices, Mask
 from firesteer.inference.sources import parameters as p
 from firesteer.inference.sources.instruments import has_gain
-from firesteer.inference.sources.likelihood import Errors, Measurements
-from firesteer.inference.sources.priors import LASTING, ODDS, Laws, Priors, fixed, flat, normal
+from firesteer.inference.sources.likelihood import Errors
+from firesteer.inference.sources.measurements import Measurements
+from firesteer.inference.sources.priors import LASTING, ODDS, SLOWNESS, Laws, Priors, fixed, flat, normal
 from firesteer.inference.sources.response import Response
 
 Anchors = tuple[int, ...]
@@ -20,6 +22,7 @@ _DURATIONS = 8.0
 """The logarithm of a leak's duration is equally likely anywhere in a range this wide."""
 _SHORTEST = 1.0
 _MOST_GAIN = 5.0
+_CLEAR = 5.0
 _TREND = 3.0
 """How far a background may drift in an episode beyond what was smoothed out, in multiples of the noise."""
 
@@ -29,7 +32,10 @@ class Episode:
     """``readings`` with their ``background``, which is fitted anew by an offset and a trend if it is ``estimated``.
 
     Sources are of about the ``typical`` strength. They share a time within ``release``, or else each starts and ends
-    within ``window``, of a record that is ``record`` seconds long.
+    within ``window``, of a record that is ``record`` seconds long. The likelihood is raised to the power ``worth``.
+    ``turn`` is the centre and the scale of the law of the wind's turn, if other episodes have told them.
+
+    Vectors may have a leading axis, except where one is asked for.
     """
 
     response: Response
@@ -42,6 +48,8 @@ class Episode:
     release: tuple[float, float]
     window: tuple[float, float]
     record: float
+    worth: float = 1.0
+    turn: tuple[float, float] | None = None
 
     @cached_property
     def layout(self) -> p.Layout:
@@ -61,11 +69,16 @@ class Episode:
         times = self.readings.times
         return np.asarray((times - times[0]) / (np.ptp(times) or 1.0) - 0.5)
 
+    def time_columns(self, vector: Array) -> Indices:
+        """The positions of the sources' own starts and ends."""
+        return self.layout.columns(vector, *([p.START, p.END] if self.intermittent else []))
+
     def laws(self, anchors: Anchors) -> Laws:
         """The prior of all but the gains, whose spread is itself unknown."""
         if anchors not in self._laws:
             readings, priors = self.readings, self.priors
-            rows = [*priors.weather(self.response.lag), flat(*self.release)]
+            rows = [*priors.weather(self.response.lag, self.response.meander), flat(*self.release)]
+            rows[p.TURN] = (*(self.turn or rows[p.TURN][:2]), *rows[p.TURN][2:])
             rows += priors.errors(self.noise_scale, readings.interval or readings.spacing)
             rows += [flat(-_MOST_GAIN, _MOST_GAIN)] * len(readings.names)
             sizes = np.zeros(len(readings.names))
@@ -73,6 +86,10 @@ class Episode:
             trends = np.bincount(readings.owners, readings.noise, len(sizes)) / np.maximum(readings.counts, 1)
             trends *= _TREND * self.noise_scale * has_gain(readings)
             rows += [normal(0.0, size) if self.estimated and size else fixed(0.0) for size in (*sizes, *trends)]
+            clear = readings.consecutive & (self.excess[readings.previous] > _CLEAR * readings.noise)
+            rows += [
+                SLOWNESS if count >= 5 else fixed(0.0) for count in np.bincount(readings.owners, clear, len(sizes))
+            ]
             for anchor in anchors:
                 rows += [*priors.place(anchor), *self.response.shape(anchor >= 0), priors.strength(self.typical)]
                 rows += [flat(*self.window) if self.intermittent else fixed(0.0)] * 2
@@ -81,51 +98,97 @@ class Episode:
 
     def gain_variances(self, vector: Array) -> Array:
         """An instrument's stated error, its unstated one, and the model's lasting error at its place."""
-        return np.asarray(
-            self.readings.gain_errors**2 + math.exp(2 * vector[p.BIAS]) + (LASTING * math.exp(vector[p.SCATTER])) ** 2
-        )
+        bias, scatter = np.exp(vector[..., p.BIAS, None]), np.exp(vector[..., p.SCATTER, None])
+        return np.asarray(self.readings.gain_errors**2 + bias**2 + (LASTING * scatter) ** 2)
 
-    def log_prior(self, vector: Array, anchors: Anchors, gains: Array) -> float:
+    def log_prior(self, vector: Array, anchors: Anchors, gains: Mask) -> Array:
         """``gains`` marks the instruments whose gains are unknowns."""
-        total, sources = float(self.laws(anchors).log_density(vector)), self.layout.sources(vector)
-        if total == -np.inf:
-            return total
-        variances = self.gain_variances(vector)[gains]
+        total, sources = self.laws(anchors).log_density(vector), self.layout.sources(vector)
+        variances, own = self.gain_variances(vector)[..., gains], vector[..., self.layout.gains][..., gains]
         total += len(gains) * math.log(2 * _MOST_GAIN)
-        total -= (vector[self.layout.gains][gains] ** 2 / variances + np.log(2 * np.pi * variances)).sum() / 2
+        total -= (own * own / variances + np.log(2 * np.pi * variances)).sum(axis=-1) / 2
         equipment = self.priors.equipment
         total += len(anchors) * math.log(ODDS / (1 if equipment is None else len(equipment.ids)))
-        if self.intermittent and anchors:
-            durations = sources[:, p.END] - sources[:, p.START]
-            if durations.min() < _SHORTEST:
-                return -np.inf
-            total += np.log((self.window[1] - self.window[0]) ** 2 / (self.record * _DURATIONS * durations)).sum()
         mesh = self.response.site.mesh
-        return total if all(mesh.holds(*place) for place in p.places(sources, mesh.dimension).tolist()) else -np.inf
+        places = p.places(sources, mesh.dimension).reshape(-1, mesh.dimension).tolist()
+        possible = np.array([mesh.holds(*place) for place in places], bool).reshape(sources.shape[:-1])
+        if self.intermittent:
+            durations = sources[..., p.END] - sources[..., p.START]
+            possible &= durations >= _SHORTEST
+            density = (self.window[1] - self.window[0]) ** 2 / (self.record * _DURATIONS)
+            total += np.log(density / np.maximum(durations, _SHORTEST)).sum(axis=-1)
+        return np.where(possible.all(axis=-1), total, -np.inf)
+
+    def instrument_posteriors(self, vectors: Array, anchors: Anchors, terms: Array) -> Array:
+        """The part of the log posterior that each instrument's own unknowns change, given the readings' ``terms``."""
+        layout, priors = self.layout, self.laws(anchors).log_shapes(vectors)
+        priors[:, layout.gains] = -(vectors[:, layout.gains] ** 2) / (2 * self.gain_variances(vectors))
+        totals = priors[:, layout.own].reshape(len(vectors), p.OWN, -1).sum(axis=1)
+        return np.asarray(totals + [np.bincount(self.readings.owners, row, layout.instruments) for row in terms])
 
     def signals(self, vector: Array) -> Array:
-        """What each source adds to each reading, before the gains."""
-        sources, air = self.layout.sources(vector), vector[p.AIR]
-        parts = [np.exp(source[p.STRENGTH]) * self.response.signal(source, air) for source in sources]
-        return np.array(parts).reshape(len(sources), len(self.readings))
+        """What each source of one vector adds to each reading on average, before the gains."""
+        return self._gases(vector[None])[0, 0]
+
+    def gas(self, vector: Array) -> Array:
+        """The mean of all the sources' gas at each reading before the gains, and in gusts its variance over that."""
+        gases = self._gases(vector.reshape(-1, vector.shape[-1])).sum(axis=2)
+        gases[1:] /= np.abs(gases[0]) + 1e-200
+        return np.asarray(gases.reshape(len(gases), *vector.shape[:-1], -1))
+
+    def _gases(self, vectors: Array) -> Array:
+        sources = self.layout.sources(vectors)
+        gases = np.empty((1 + self.response.gusty, *sources.shape[:2], len(self.readings)))
+        for which, rows in enumerate(sources.swapaxes(0, 1)):
+            for row, (mean, intensity) in enumerate(self.response.gas(rows, vectors[:, p.AIR])):
+                np.multiply(mean, math.exp(rows[row, p.STRENGTH]), out=gases[0, row, which])
+                if intensity is not None:
+                    np.square(gases[0, row, which] * intensity, out=gases[1, row, which])
+        return gases
 
     def gains(self, vector: Array) -> Array:
-        return np.asarray(np.exp(vector[self.layout.gains])[self.readings.owners])
+        return np.asarray(np.exp(vector[..., self.layout.gains]).take(self.readings.owners, axis=-1))
 
     def above_background(self, vector: Array) -> Array:
         if not self.estimated:
             return self.excess
-        levels, trends = vector[self.layout.offsets].reshape(2, -1)
-        return np.asarray(self.excess - levels[self.readings.owners] - trends[self.readings.owners] * self.progress)
+        levels, trends = np.split(vector[..., self.layout.offsets], 2, axis=-1)
+        owners = self.readings.owners
+        return np.asarray(self.excess - levels.take(owners, axis=-1) - trends.take(owners, axis=-1) * self.progress)
 
-    def errors(self, vector: Array) -> Errors:
-        signal = self.gains(vector) * self.signals(vector).sum(axis=0)
-        return Errors(self.readings, self.above_background(vector), signal, *np.exp(vector[p.SCATTER : p.BIAS]))
+    def errors(self, vector: Array, gas: Array | None = None, precision: Any = np.float32) -> Errors:
+        """Of a vector, whose `gas` may be given. Single precision is twice as fast, and enough but for derivatives."""
+        gas, intensity = self.gas(vector) if gas is None else gas, None
+        if len(gas) > 1 and vector.shape[-1] > self.layout.first:
+            intensity = intensity_of(gas).astype(precision)
+        scatter, noise_scale, memory = np.exp(vector[..., p.SCATTER : p.BIAS].T[..., None]).astype(precision)
+        excess, shares = self.newly_read(vector, precision)
+        signal = (self.gains(vector) * gas[0]).astype(precision) * shares
+        return Errors(self.readings, excess, signal, scatter, noise_scale, memory, intensity)
 
-    def log_posterior(self, vector: Array, anchors: Anchors, gains: Array) -> float:
-        prior = self.log_prior(vector, anchors, gains)
-        return prior if prior == -np.inf else prior + float(self.errors(vector).log_likelihood.sum())
+    def newly_read(self, vector: Array, precision: Any = float) -> tuple[Array, Array | float]:
+        """Each reading less its background and what a slow instrument carried on, and the share of the gas it shows."""
+        readings, excess = self.readings, self.above_background(vector).astype(precision)
+        if not (carries := vector[..., self.layout.carries].astype(precision)).any():
+            return excess, 1.0
+        carried = carries.take(readings.owners, axis=-1) * readings.consecutive
+        # The noise is added after the instrument's lag, so only what stands clear of it is carried on.
+        before = np.maximum(excess.take(readings.previous, axis=-1), 0)
+        squares = np.square(before / readings.columns(precision)[0])
+        return excess - carried * before * (squares / (squares + 4)), 1 - carried
+
+    def log_posterior(self, vector: Array, anchors: Anchors, gains: Mask) -> Array:
+        vectors = np.atleast_2d(vector)
+        totals = self.log_prior(vectors, anchors, gains)
+        if (possible := np.isfinite(totals)).any():
+            totals[possible] += self.worth * self.errors(vectors[possible]).log_likelihood.sum(axis=1)
+        return totals.reshape(vector.shape[:-1])
 
     @cached_property
     def _laws(self) -> dict[Anchors, Laws]:
         return {}
+
+
+def intensity_of(gas: Array) -> Array:
+    """The standard deviation over the mean, of `Episode.gas` in gusts."""
+    return np.asarray(np.sqrt(np.abs(gas[1] / (np.abs(gas[0]) + 1e-10 * np.abs(gas[1]) + 1e-200))))

@@ -15,7 +15,7 @@ from firesteer.inference.field.forward_rows import Rows
 from firesteer.inference.field.observations import Background, Observations, check_readings
 from firesteer.inference.sources import checks
 from firesteer.inference.sources import parameters as p
-from firesteer.inference.sources.background import drift, noise_scale
+from firesteer.inference.sources.background import drift, noise_scale, wander
 from firesteer.inference.sources.episode import Episode
 from firesteer.inference.sources.instruments import measurements
 from firesteer.inference.sources.modal_response import ModalResponse
@@ -24,8 +24,10 @@ from firesteer.inference.sources.record import Record
 from firesteer.inference.sources.recorded_response import RecordedResponse
 from firesteer.inference.sources.response import Response
 from firesteer.inference.sources.results import Sources
-from firesteer.inference.sources.search import Account, search
+from firesteer.inference.sources.search import Account, search, with_rivals
 from firesteer.inference.sources.source import describe
+from firesteer.inference.sources.tempering import worth
+from firesteer.inference.sources.vane import turns
 from firesteer.surrogate.model import ReducedModel
 from firesteer.surrogate.transport import Transport
 
@@ -77,9 +79,14 @@ def find_sources(
             readings = readings.where(np.arange(len(readings))[kept])
         record, searches = _search(record, most)
     rng, span, found = np.random.default_rng(seed), (readings.times[0], readings.times[-1]), []
+    # The many episodes of a long record each get less work, down to a third.
+    effort /= min(np.sqrt(max(sum(bool(len(account.best)) for *_, account in searches), 1)), 3.0)
     with task("Sampling the sources", len(searches)) as advance:
         for _, episode, account in searches:
-            found += describe(episode, account, span, effort, rng) if len(account.best) else []
+            leaks = describe(episode, account, span, effort, rng) if len(account.best) else []
+            faint = checks.traces(leaks, episode.readings.wander)
+            found += [leak for leak in leaks if leak not in faint]
+            warnings += [checks.trace(leak) for leak in faint]
             advance(1)
     found.sort(key=lambda source: -source.strength)
     signal, levels, _ = _fitted(record, searches)
@@ -120,7 +127,7 @@ def _record(
         response = RecordedResponse.of(model, wind, readings, measured.interval)
         if unknown_time and response.steady:
             raise InputError("a steady leak has no time of release; leave out --unknown-time")
-    measured = replace(measured, doubt=np.hypot(measured.doubt, response.doubt))
+    measured = replace(measured, doubt=np.hypot(measured.doubt, response.doubt), wander=wander(measured))
     if isinstance(background, str):
         levels = drift(measured, np.zeros(len(readings)) + response.baseline, noise_scale(measured) * measured.noise)
     else:
@@ -159,17 +166,23 @@ def _within_horizon(record: Record) -> tuple[Record, slice]:
 
 
 def _search(record: Record, most: int) -> tuple[Record, list[tuple[slice, Episode, Account]]]:
-    """Search every episode; and again from those sources, once an estimated background has been fitted to them."""
+    """Search every episode; and again from those sources, with what they show of the background and the errors."""
     searches = [(part, episode := record.episode(part), search(episode, most)) for part in record.parts()]
-    if not record.estimated or not any(len(account.best) for *_, account in searches):
+    if not any(len(account.best) for *_, account in searches):
         return record, searches
-    signal, levels, spread = _fitted(record, searches)
-    record = replace(record, background=drift(record.readings, signal + record.response.baseline, spread, levels))
+    fits = [(episode, account.best) for _, episode, account in searches]
+    worths = [worth(*fit) for fit in fits]
+    if record.estimated:
+        signal, levels, spread = _fitted(record, searches)
+        record = replace(record, background=drift(record.readings, signal + record.response.baseline, spread, levels))
     again = []
-    for part, before, account in searches:
-        episode, start = record.episode(part), account.best.vector.copy()
-        start[before.layout.offsets] = 0
-        again.append((part, episode, search(episode, most, replace(account.best, vector=start), account.rivals)))
+    for (part, episode, account), share, turn in zip(searches, worths, turns(fits, worths), strict=True):
+        if record.estimated or turn or share < 1:
+            episode = replace(record.episode(part) if record.estimated else episode, worth=share, turn=turn)
+            start = account.best.vector.copy()
+            start[episode.layout.offsets] = 0
+            account = search(episode, most, replace(account.best, vector=start), account.rivals)
+        again.append((part, episode, with_rivals(episode, account)))
     return record, again
 
 
@@ -181,5 +194,6 @@ def _fitted(record: Record, searches: list[tuple[slice, Episode, Account]]) -> t
         vector, errors = account.best.vector, episode.errors(account.best.vector)
         signal[part] = episode.gains(vector) * episode.signals(vector).sum(axis=0)
         levels[part] += episode.excess - episode.above_background(vector)
-        spread[part] = np.maximum(spread[part], np.hypot(errors.noise, 2 * errors.scatter * signal[part]))
+        scatter = np.hypot(np.exp(vector[p.SCATTER]), episode.readings.doubt)
+        spread[part] = np.maximum(spread[part], np.hypot(errors.noise, 2 * scatter * signal[part]))
     return signal, levels, spread

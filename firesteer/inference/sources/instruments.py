@@ -4,7 +4,7 @@ import numpy as np
 
 from firesteer.core.arrays import Array, Indices
 from firesteer.core.sensors import UNSTATED, Readings, Sensors
-from firesteer.inference.sources.likelihood import Measurements
+from firesteer.inference.sources.measurements import Measurements
 
 _PLATEAU = 4
 """This many equal readings at an instrument's highest value, far above its noise, show a ceiling."""

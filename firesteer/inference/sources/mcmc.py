@@ -1,29 +1,30 @@
 """Draws from an episode's posterior round one mode, by Metropolis steps in blocks.
 
-The costly unknowns, those of the places and the weather, move together by preconditioned Crank–Nicolson steps on a
-Student law that is fitted to the draws so far. The cheap ones follow them as Laplace's approximation expects, and then
-take steps of their own.
+The costly unknowns, those of the places and the weather, move together. The cheap ones follow them as Laplace's
+approximation expects, and then take steps of their own. All chains step at once, which shares the cost of tracing.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from firesteer.core.arrays import Array, Indices
+from firesteer.core.arrays import Array, Indices, Mask
 from firesteer.inference.sources import parameters as p
 from firesteer.inference.sources.convergence import Convergence, convergence
 from firesteer.inference.sources.episode import Episode
-from firesteer.inference.sources.laplace import Mode, inverse
+from firesteer.inference.sources.laplace import Mode
+from firesteer.inference.sources.linearisation import Linearisation
+from firesteer.inference.sources.proposals import Block, Jumps
 
-_CHAINS = 2
+_CHAINS = 4
 _BATCH = 40
-"""The sweeps of a chain between two fits of the proposals."""
-_LEAST_BATCHES, _MOST_BATCHES = 5, 40
-_WORK = 3e4
+"""The sweeps between two fits of the proposals."""
+_LEAST_BATCHES, _MOST_BATCHES = 3, 40
+_WORK = 9e4
 """The batches times the readings and the sources, beyond which the chains are not made longer."""
-_WARM_UP = 0.25
-_ACCEPTED = 0.25
-_FREEDOM = 8.0
+_OVERHEAD = 1000
+_WARM_UP = 0.15
+_ACCEPTED = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,180 +35,154 @@ class Draws:
     convergence: Convergence
 
 
-class _Block:
-    """Steps of the entries ``moved`` that leave a Student law invariant, with the entries ``dragged`` in tow."""
-
-    def __init__(self, mode: Mode, moved: Indices, dragged: Indices) -> None:
-        chosen = np.r_[moved, dragged]
-        covariance = inverse(mode.precision[np.ix_(chosen, chosen)])
-        self.moved, self.dragged = mode.free[moved], mode.free[dragged]
-        self.covariance = covariance[: len(moved), : len(moved)]
-        self.drag = covariance[len(moved) :, : len(moved)] @ inverse(self.covariance)
-        self.centre, self.size = mode.vector[self.moved], 0.5
-        self._laplace = self.centre, self.covariance
-        self._factorise()
-
-    def refit(self, vectors: Array) -> None:
-        """Move from Laplace's centre and covariance to those of draws, as far as their number allows."""
-        draws, (centre, covariance) = vectors[:, self.moved], self._laplace
-        moves = (np.diff(draws[:, 0]) != 0).sum() * min(self.size**2 + 0.1, 1)
-        self.centre = centre + moves / (moves + 2) * (draws.mean(axis=0) - centre)
-        offsets, share = draws - self.centre, moves / (moves + 2 * len(self.moved))
-        self.covariance = covariance + share * (offsets.T @ offsets / len(draws) - covariance)
-        self._factorise()
-
-    def propose(self, vector: Array, rng: np.random.Generator, walk: bool = False) -> tuple[Array, float]:
-        """A trial, and the logarithm of the ratio of the chances of proposing the step back and forth."""
-        count, ratio = len(self.moved), 0.0
-        now, kick = self._whiten @ (vector[self.moved] - self.centre), self.size * rng.standard_normal(count)
-        if walk:
-            then = now + kick * rng.uniform(0.2, 1.0)
-        else:
-            spread = np.sqrt((_FREEDOM + now @ now) / rng.chisquare(_FREEDOM + count))
-            then = np.sqrt(1 - self.size**2) * now + spread * kick
-            ratio = (_FREEDOM + count) / 2 * np.log((_FREEDOM + then @ then) / (_FREEDOM + now @ now))
-        trial, step = vector.copy(), self._factor @ (then - now)
-        trial[self.moved] += step
-        trial[self.dragged] += self.drag @ step
-        return trial, ratio
-
-    def _factorise(self) -> None:
-        scale = np.sqrt(np.diag(self.covariance))
-        self._factor = scale[:, None] * np.linalg.cholesky(
-            self.covariance / np.outer(scale, scale) + 1e-10 * np.eye(len(scale))
-        )
-        self._whiten = np.linalg.inv(self._factor)
-
-
-class _Chain:
-    def __init__(self, sampler: "_Sampler", vector: Array) -> None:
-        self.episode, self.mode, self.rng, self.sampler = sampler.episode, sampler.mode, sampler.rng, sampler
-        self.vector, self.prior = vector, self._prior(vector)
-        self.terms = self.episode.errors(vector).log_likelihood
-        self.sweeps = 0
-
-    def sweep(self) -> Array:
-        sampler, rng = self.sampler, self.rng
-        self.sweeps += 1
-        rate, walk = 1 / np.sqrt(10 + self.sweeps), self.sweeps % 8 == 0
-        accepted = self.step(*sampler.main.propose(self.vector, rng, walk))
-        sampler.main.size = float(
-            np.clip(sampler.main.size * np.exp(rate * (accepted - _ACCEPTED) * (not walk)), 0.01, 1)
-        )
-        if len(sampler.times):
-            which = int(rng.integers(len(sampler.times)))
-            scale = sampler.time_scales[which] if self.sweeps % 2 else np.exp(rng.uniform(*sampler.time_range))
-            self.step(self._moved(sampler.times[[which]], scale * rng.standard_normal(1)))
-        turn = self.sweeps % 3
-        if turn == 0:
-            self.step(*sampler.strengths.propose(self.vector, rng))
-            self._bias()
-        elif turn == 1 and len(sampler.errors):
-            which = self.sweeps // 3 % len(sampler.errors)
-            accepted = self.step(
-                self._moved(sampler.errors[[which]], sampler.error_scales[which] * rng.standard_normal(1))
-            )
-            sampler.error_scales[which] *= np.exp(4 * rate * (accepted - 0.4))
-        if turn and sampler.local.any():
-            self._instruments()
-        return self.vector
-
-    def step(self, trial: Array, ratio: float = 0.0) -> bool:
-        if (prior := self._prior(trial)) == -np.inf:
-            return False
-        terms = self.episode.errors(trial).log_likelihood
-        if accepted := bool(np.log(self.rng.random()) < prior - self.prior + (terms - self.terms).sum() + ratio):
-            self.vector, self.prior, self.terms = trial, prior, terms
-        return accepted
-
-    def _prior(self, vector: Array) -> float:
-        return self.episode.log_prior(vector, self.mode.anchors, self.mode.gains)
-
-    def _moved(self, indices: Indices | list[int], steps: Array) -> Array:
-        trial = self.vector.copy()
-        trial[indices] += steps
-        return trial
-
-    def _bias(self) -> None:
-        """The spread of the gains: alone, which needs no likelihood, and together with the gains."""
-        if not self.mode.gains.any():
-            return
-        trial = self._moved([p.BIAS], 0.4 * self.rng.standard_normal(1))
-        if np.log(self.rng.random()) < (prior := self._prior(trial)) - self.prior:
-            self.vector, self.prior = trial, prior
-        trial = self._moved([p.BIAS], 0.3 * self.rng.standard_normal(1))
-        ratios = np.sqrt(self.episode.gain_variances(trial) / self.episode.gain_variances(self.vector))
-        trial[self.episode.layout.gains] *= ratios
-        self.step(trial, float(np.log(ratios[self.mode.gains]).sum()))
-
-    def _instruments(self) -> None:
-        """Given the rest, each instrument's gain and background concern its own readings alone: all step at once."""
-        episode, local, owners = self.episode, self.sampler.local, self.episode.readings.owners
-        own = slice(p.SHARED, episode.layout.first)
-        trial = self.vector.copy()
-        trial[own] += (local * self.rng.standard_normal(local.shape)).ravel()
-        variances = np.r_[
-            episode.gain_variances(trial), episode.laws(self.mode.anchors).scale[episode.layout.offsets] ** 2
-        ]
-        terms = episode.errors(trial).log_likelihood
-        change = ((self.vector[own] ** 2 - trial[own] ** 2) / (2 * variances)).reshape(local.shape).sum(axis=0)
-        change += np.bincount(owners, terms - self.terms, len(change))
-        accepted = np.log(self.rng.random(len(change))) < change
-        trial[own] = np.where(np.tile(accepted, len(local)), trial[own], self.vector[own])
-        self.vector, self.prior, self.terms = trial, self._prior(trial), np.where(accepted[owners], terms, self.terms)
-
-
-class _Sampler:
-    """The proposals that the chains share."""
+class _Chains:
+    """The chains' ``vectors``, and what is known of the posterior at them."""
 
     def __init__(self, episode: Episode, mode: Mode, rng: np.random.Generator) -> None:
-        self.episode, self.mode, self.rng = episode, mode, rng
-        layout, free, readings = episode.layout, mode.free, episode.readings
-        self.times = layout.columns(mode.vector, *([p.START, p.END] if episode.intermittent else []))
-        self.time_range = np.log([max(readings.interval / 20, 0.1), max(episode.window[1] - episode.window[0], 1) / 4])
-        own, timing = (free >= p.SHARED) & (free < layout.first), np.isin(free, self.times)
-        self.time_scales = 2 / np.sqrt(np.diag(mode.precision)[timing])
-        strengths = np.isin(free, layout.columns(mode.vector, p.STRENGTH))
-        self.main = _Block(mode, np.flatnonzero(~own & ~timing), np.flatnonzero(own | timing))
-        self.strengths = _Block(mode, np.flatnonzero(strengths), np.flatnonzero(own))
-        self.local = np.zeros((3, layout.instruments))
-        self.local.flat[free[own] - p.SHARED] = 1.3 / np.sqrt(np.diag(mode.precision)[own])
-        self.errors = np.flatnonzero(episode.laws(mode.anchors).free[: p.BIAS])
-        self.errors = self.errors[self.errors >= p.SCATTER]
-        self.error_scales = np.array([8.0, 2.0, 20.0])[self.errors - p.SCATTER] / np.sqrt(len(readings) + 30)
+        self._episode, self._mode, self._rng, self._sweeps = episode, mode, rng, 0
+        layout, free, laws = episode.layout, mode.free, episode.laws(mode.anchors)
+        times = episode.time_columns(mode.vector)
+        own, timing = (free >= p.SHARED) & (free < layout.first), np.isin(free, times)
+        errors, scales = (free >= p.SCATTER) & (free < p.SHARED), np.diag(mode.precision) ** -0.5
+        inside = np.minimum(mode.vector - laws.low, laws.high - mode.vector)[free] > scales
+        self._main = Block(
+            mode, np.flatnonzero(~own & ~timing & ~errors), np.flatnonzero(own | (timing | errors) & inside)
+        )
+        self._strengths = Block(
+            mode, np.flatnonzero(np.isin(free, layout.columns(mode.vector, p.STRENGTH))), np.flatnonzero(own)
+        )
+        self._scales = np.zeros(len(mode.vector))
+        self._scales[free] = scales
+        self._times = times
+        # The scatter matters most and the noise least, so they are drawn three times and once.
+        self._errors = np.r_[free[errors], free[errors & (free != p.NOISE)], free[free == p.SCATTER]]
+        self._precisions: list[Array] = []
+        self._jumps = {index: Jumps(episode, mode, index) for index in times.tolist()}
+        self._turns = [self._step_strengths] + [self._step_errors] * 2 * bool(errors.any())
+        self._turns += [self._step_times] * min(len(times), 2) + [self._step_instruments] * 2 * bool(own.any())
 
-    def dispersed(self) -> Array:
-        """A start away from the mode, so that chains which agree have mixed."""
-        for size in np.geomspace(1, 0.01, 8):
-            self.main.size = size
-            trial = self.main.propose(self.mode.vector, self.rng)[0]
-            value, best = (
-                self.episode.log_posterior(each, self.mode.anchors, self.mode.gains)
-                for each in (trial, self.mode.vector)
-            )
-            if value > best - 3 * len(self.main.moved):
-                self.main.size = 0.6 * size
-                return trial
-        return self.mode.vector
+        self.vectors = np.tile(mode.vector, (_CHAINS, 1))
+        self._gas, self._priors = episode.gas(self.vectors), self._log_priors(self.vectors)
+        self._terms = self._log_likelihoods(self.vectors, self._gas)
+        # They start away from the mode, so that chains which agree have mixed.
+        waiting = np.ones(_CHAINS, bool)
+        for size in np.geomspace(1, 0.03, 6):
+            trials, _ = self._main.propose(self.vectors, rng, size * waiting)
+            waiting &= ~self._step(trials, 2.0 * len(self._main.moved))
+            if not waiting.any():
+                break
+
+    def sweep(self) -> Array:
+        self._sweeps += 1
+        # Steps of many sizes serve both the middle of the posterior and its narrow corners.
+        sizes = np.minimum(self._main.size * np.exp(0.5 * self._rng.standard_normal(_CHAINS)), 1)
+        accepted = self._step(*self._main.propose(self.vectors, self._rng, sizes)).mean()
+        self._main.size = float(np.clip(self._main.size * np.exp(2 * self._rate * (accepted - _ACCEPTED)), 0.02, 1.5))
+        self._turns[self._sweeps % len(self._turns)]()
+        self._step_bias()
+        return self.vectors.copy()
+
+    def refit(self, draws: Array) -> None:
+        """Shape the steps by the draws, and by the mean curvature where the chains have been."""
+        batch, mode = len(self._precisions), self._mode
+        for chain in range(_CHAINS) if batch == 0 else [batch % _CHAINS]:
+            point = Linearisation(self._episode, self.vectors[chain].copy(), mode.anchors, mode.gains)
+            self._precisions.append(point.precision)
+        precision = np.mean(self._precisions[len(self._precisions) // 4 :], axis=0)
+        self._main.refit(precision, draws)
+        self._strengths.refit(precision, draws[:1])
+
+    @property
+    def _rate(self) -> float:
+        return float(1 / np.sqrt(10 + self._sweeps))
+
+    def _step(self, trials: Array, ratios: Array | float = 0.0, same_gas: bool = False) -> Mask:
+        priors = self._log_priors(trials)
+        trials = np.where(np.isfinite(priors)[:, None], trials, self.vectors)
+        gas = self._gas if same_gas else self._episode.gas(trials)
+        terms = self._log_likelihoods(trials, gas)
+        taken = np.log(self._rng.random(_CHAINS)) < priors - self._priors + (terms - self._terms).sum(axis=1) + ratios
+        self.vectors[taken], self._priors[taken] = trials[taken], priors[taken]
+        self._gas[:, taken], self._terms[taken] = gas[:, taken], terms[taken]
+        return np.asarray(taken)
+
+    def _log_priors(self, vectors: Array) -> Array:
+        return self._episode.log_prior(vectors, self._mode.anchors, self._mode.gains)
+
+    def _log_likelihoods(self, vectors: Array, gas: Array) -> Array:
+        return self._episode.worth * self._episode.errors(vectors, gas).log_likelihood
+
+    def _walk(self, indices: Indices) -> tuple[Array, Indices]:
+        """Trials that each move one of these unknowns, and which."""
+        trials, chosen = self.vectors.copy(), self._rng.choice(indices, _CHAINS)
+        trials[np.arange(_CHAINS), chosen] += 2 * self._scales[chosen] * self._rng.standard_normal(_CHAINS)
+        return trials, chosen
+
+    def _adapt(self, chosen: Indices, taken: Mask) -> None:
+        np.multiply.at(self._scales, chosen, np.exp(6 * self._rate * (taken - 0.4)))
+
+    def _step_errors(self) -> None:
+        trials, chosen = self._walk(self._errors)
+        self._adapt(chosen, self._step(trials, same_gas=True))
+
+    def _step_times(self) -> None:
+        (trials, chosen), ratios = self._walk(self._times), np.zeros(_CHAINS)
+        jumping = self._rng.random(_CHAINS) < 0.5
+        for chain, index in zip(np.flatnonzero(jumping), chosen[jumping].tolist(), strict=True):
+            trials[chain, index], ratios[chain] = self._jumps[index].propose(self.vectors[chain, index], self._rng)
+        self._adapt(chosen[~jumping], self._step(trials, ratios)[~jumping])
+
+    def _step_strengths(self) -> None:
+        """Round where they are, since the places and the weather decide where they should be."""
+        if self._sweeps // len(self._turns) % 2 or not self._mode.gains.any():
+            block, trials = self._strengths, self.vectors.copy()
+            steps = block.steps(self._rng, _CHAINS)
+            trials[:, np.r_[block.moved, block.dragged]] += steps
+            self._step(trials)
+            return
+        # The spread of the gains, together with the gains.
+        trials = self.vectors.copy()
+        trials[:, p.BIAS] += 0.5 * self._rng.standard_normal(_CHAINS)
+        ratios = np.sqrt(self._episode.gain_variances(trials) / self._episode.gain_variances(self.vectors))
+        trials[:, self._episode.layout.gains] *= ratios
+        self._step(trials, np.log(ratios[:, self._mode.gains]).sum(axis=1), same_gas=True)
+
+    def _step_bias(self) -> None:
+        """The spread of the gains alone, which needs no likelihood."""
+        if self._mode.gains.any() and self._sweeps % 2:
+            trials = self.vectors.copy()
+            trials[:, p.BIAS] += 0.6 * self._rng.standard_normal(_CHAINS)
+            priors = self._log_priors(trials)
+            taken = np.log(self._rng.random(_CHAINS)) < priors - self._priors
+            self.vectors[taken], self._priors[taken] = trials[taken], priors[taken]
+
+    def _step_instruments(self) -> None:
+        """Given the rest, an instrument's unknowns concern its own readings alone: all instruments step at once."""
+        episode, layout, owners = self._episode, self._episode.layout, self._episode.readings.owners
+        own, laws = layout.own, episode.laws(self._mode.anchors)
+        trials = self.vectors.copy()
+        trials[:, own] += 1.2 * self._scales[own] * self._rng.standard_normal(trials[:, own].shape)
+        trials = np.where((trials >= laws.low) & (trials <= laws.high), trials, self.vectors)
+        terms = self._log_likelihoods(trials, self._gas)
+        after, before = (
+            episode.instrument_posteriors(vectors, self._mode.anchors, each)
+            for vectors, each in ((trials, terms), (self.vectors, self._terms))
+        )
+        taken = np.log(self._rng.random(after.shape)) < after - before
+        self.vectors[:, own] = np.where(np.tile(taken, p.OWN), trials[:, own], self.vectors[:, own])
+        self._priors, self._terms = self._log_priors(self.vectors), np.where(taken[:, owners], terms, self._terms)
 
 
 def sample(episode: Episode, mode: Mode, rng: np.random.Generator, effort: float = 1.0) -> Draws:
     """Run chains until they agree, or until ``effort`` times the usual work is spent."""
-    sampler = _Sampler(episode, mode, rng)
-    chains = [_Chain(sampler, sampler.dispersed()) for _ in range(_CHAINS)]
-    most = np.clip(_WORK / (len(episode.readings) * len(mode)), 2 * _LEAST_BATCHES, _MOST_BATCHES) * effort
-    sweeps: list[list[Array]] = []
+    chains, sweeps = _Chains(episode, mode, rng), []
+    most = np.clip(_WORK / (_OVERHEAD + len(episode.readings) * len(mode)), 2 * _LEAST_BATCHES, _MOST_BATCHES) * effort
+    watched = episode.layout.columns(mode.vector, p.X, p.Y, p.STRENGTH)
     while True:
-        sweeps += [[chain.sweep() for chain in chains] for _ in range(_BATCH)]
+        sweeps += [chains.sweep() for _ in range(_BATCH)]
         draws: Array = np.array(sweeps[int(_WARM_UP * len(sweeps)) :])
-        vectors, batches = np.concatenate(draws.swapaxes(0, 1)), len(sweeps) // _BATCH
-        if batches >= min(_LEAST_BATCHES, max(most, 2)):
-            verdict = convergence(_watched(episode, draws))
+        if (batches := len(sweeps) // _BATCH) >= min(_LEAST_BATCHES, max(most, 2)):
+            verdict = convergence(draws[..., watched])
             if verdict.good or batches >= most:
-                return Draws(vectors, verdict)
-        sampler.main.refit(vectors)
-
-
-def _watched(episode: Episode, draws: Array) -> Array:
-    """Each source's place and strength, ``(sweeps, chains, quantities)``."""
-    return draws[..., episode.layout.columns(draws[0, 0], p.X, p.Y, p.STRENGTH)]
+                return Draws(np.concatenate(draws.swapaxes(0, 1)), verdict)
+        chains.refit(draws)

@@ -1,134 +1,36 @@
-"""The readings' response in the one wind of a reduced model.
-
-Other weather is reached by likeness, which is exact on open ground. To a sensor, a veered wind looks like a source
-that is turned about that sensor, more mixing like a wider source, and a faster wind like a faster clock.
-"""
+"""The readings' response in the one wind of a reduced model. A faster wind is a faster clock."""
 
 import math
-from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
+import shapely
 from scipy import sparse
 
-from firesteer.core.arrays import Array, Indices
+from firesteer.core.arrays import Array
 from firesteer.core.beams import probe_matrix
 from firesteer.core.errors import InputError
 from firesteer.core.sensors import Readings
+from firesteer.core.site import Site
 from firesteer.inference.field.forward_rows import Rows, forward_rows
 from firesteer.inference.sources import parameters as p
 from firesteer.inference.sources.instruments import stated
+from firesteer.inference.sources.modal_terms import Terms
 from firesteer.inference.sources.priors import flat
-from firesteer.inference.sources.puffs import Puffs, profile, puffs_on
-from firesteer.inference.sources.response import Response
+from firesteer.inference.sources.puffs import puffs_on
+from firesteer.inference.sources.response import Response, Survey
+from firesteer.surrogate.footprints.recorded_wind import Concentrations
 from firesteer.surrogate.model import ReducedModel
 
 _AGES = 400
-_UNSEEN = 5e-4
-"""A sensor that sees less than this share of what the best one sees of a place is passed over."""
 _PARTS = 5
-_GRAIN = 1.25
+_MEANDER = 0.05
 _POSITIVE = 0.6
-
-
-@dataclass(frozen=True, eq=False)
-class Terms:
-    """The forward map in terms. ``signatures`` ``(terms, vertices)`` turns a release into their amplitudes.
-
-    The terms from ``offsets[g]`` on belong to the sensor, or the stretch of a track, at ``pivots[g]`` (east + i north).
-    ``curves`` ``(ages, terms)`` are the prepared sensors' terms at even ages, if the readings follow those.
-    """
-
-    model: ReducedModel
-    puffs: Puffs
-    signatures: Array
-    offsets: Indices
-    pivots: Any
-    sizes: Array
-    curves: Array | None
-
-    @cached_property
-    def visibility(self) -> Array:
-        """How well each group sees each vertex, ``(vertices, groups)``."""
-        squares = np.add.reduceat((self.sizes[:, None] * self.signatures) ** 2, self.offsets[:-1])
-        return np.ascontiguousarray(np.sqrt(squares).T / self.model.site.mesh.weights[:, None].astype(np.float32))
-
-    @cached_property
-    def mixing_length(self) -> float:
-        """The diffusivity across the wind over the speed (m), from the moments of the rows of the model's matrix."""
-        dynamics = self.model.dynamics or self.model.latest
-        if dynamics is None:
-            return 0.0
-        flux = sparse.coo_array(dynamics.implicit - (0 if dynamics.explicit is None else dynamics.explicit))
-        places = self.model.site.mesh.points[:, :2] @ [1, 1j]
-        steps = places[flux.col] - places[flux.row]
-        wind = np.bincount(flux.row, flux.data * steps.real) + 1j * np.bincount(flux.row, flux.data * steps.imag)
-        across = np.bincount(flux.row, flux.data * (steps * wind.conj()[flux.row]).imag ** 2)
-        windy = np.abs(wind) > 1e-9 * np.abs(flux.data).max()
-        return float(np.clip(np.median(-across[windy] / (2 * np.abs(wind[windy]) ** 3)), 0, 10)) if windy.any() else 0.0
-
-    def amplitudes(self, source: Array, air: Array) -> Array:
-        """Of a source of unit strength, as each group sees it in this weather."""
-        mesh = self.model.site.mesh
-        weather, place = p.weather(air, mesh.dimension), p.places(source, mesh.dimension)
-        widths, flatness = self.puffs.shapes(source, self.puffs.blurs(place))
-        centre = complex(*place[:2])
-        centres = self.pivots + (centre - self.pivots) * np.exp(1j * np.radians(weather.turn))
-        added = 2 * self.mixing_length * np.abs(centre - self.pivots) * (weather.mixing - 1)
-        own = float(widths[0] * widths[1])
-        spreads = own + np.abs(added)
-        reaches = np.abs(centres - centre) + np.sqrt(spreads) * self.puffs.reach(1.0, 1.0)
-        # Places and sizes are rounded, so that the steps of a chain share their patches.
-        grain = _GRAIN ** math.ceil(math.log(math.sqrt(own), _GRAIN))
-        near = (*(np.round(place / grain) * grain).tolist(), grain)
-        groups = self._witnesses(near)
-        reach = _GRAIN ** math.ceil(math.log(reaches[groups].max() + grain, _GRAIN))
-        points, weights, terms, owner, signatures = self._patch(near, reach)
-        x, y = (part[groups, None].astype(np.float32) for part in (centres.real, centres.imag))
-        squares = (points[0] - x) ** 2 + (points[1] - y) ** 2
-        rise = ((points[2] - np.float32(place[2])) / np.float32(widths[2])) ** 2 if mesh.dimension == 3 else 0
-
-        def fields(spread: Any, flatness: Any) -> Array:
-            values = profile(squares / np.float32(spread) + rise, np.float32(flatness))
-            return np.asarray(values / np.maximum(values @ weights, 1e-30)[:, None])
-
-        shapes = fields(spreads[groups, None], 1 + (flatness - 1) * (own / spreads[groups, None]) ** 2)
-        if weather.mixing < 1:  # Less mixing is the opposite change to as much more.
-            shapes = 2 * fields(own, flatness) - shapes
-        amplitudes = np.zeros(len(self.signatures))
-        amplitudes[terms] = np.vecdot(signatures, shapes[owner])
-        return amplitudes / (np.sqrt(weather.mixing * weather.vertical) if mesh.dimension == 3 else 1.0)
-
-    @cached_property
-    def _witnesses(self) -> Callable[[tuple[float, ...]], Indices]:
-        """The groups that see a source of about this place and width."""
-
-        @lru_cache(maxsize=256)
-        def witnesses(near: tuple[float, ...]) -> Indices:
-            seen = self.visibility[self.puffs.column(np.array(near[:2]), 4 * near[-1])].max(axis=0, initial=0)
-            return np.flatnonzero(seen >= _UNSEEN * seen.max())
-
-        return witnesses
-
-    @cached_property
-    def _patch(self) -> Callable[[tuple[float, ...], float], tuple[Array, ...]]:
-        """The vertices' coordinates and weights within a reach, and the witnesses' terms with their signatures."""
-
-        @lru_cache(maxsize=24)
-        def patch(near: tuple[float, ...], reach: float) -> tuple[Array, ...]:
-            mesh, groups = self.model.site.mesh, self._witnesses(near)
-            vertices = self.puffs.column(np.array(near[:2]), reach)
-            vertices = vertices[(np.abs(mesh.points[vertices, 2:] - near[2:-1]) < 5 * near[-1]).all(axis=1)]
-            counts = np.diff(self.offsets)[groups]
-            owner = np.repeat(np.arange(len(groups)), counts)
-            terms = np.arange(len(owner)) + (self.offsets[groups] - np.cumsum(counts) + counts)[owner]
-            points, weights = (part[vertices].T.astype(np.float32, "C") for part in (mesh.points, mesh.weights))
-            return points, weights, terms, owner, self.signatures[np.ix_(terms, vertices)]
-
-        return patch
+_EDDY_ERROR, _WAKE = 0.2, 3.0
+"""One steady wind misplaces a source by this share of the nearest building's height, within so many heights of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +82,7 @@ class ModalResponse(Response):
         model = self.terms.model
         horizon = float(model.responses.times[-1])
         vars(self).update(site=model.site, kind=model.kind, horizon=horizon, steady=model.responses.steady)
+        vars(self).update(meander=_MEANDER * self.steady)
 
     @property
     def baseline(self) -> Array:
@@ -193,11 +96,15 @@ class ModalResponse(Response):
         (x0, y0, x1, y1), finest = self.site.bounds, self.terms.puffs.finest
         return [flat(np.log(finest / 4), np.log(max(max(x1 - x0, y1 - y0) / 8, 2 * finest))), flat(1.0, 2.0)]
 
-    def signal(self, source: Array, air: Array) -> Array:
-        return np.asarray(self._signal(tuple(source[: p.STRENGTH]), tuple(air)))
+    def gas(self, sources: Array, airs: Array) -> list[Concentrations]:
+        pairs = zip(sources[:, : p.STRENGTH].tolist(), airs.tolist(), strict=True)
+        return [Concentrations(self._signal(tuple(source), tuple(air))) for source, air in pairs]
 
     def blur(self, source: Array) -> float:
         return float(self.terms.puffs.blurs(p.places(source, self.site.mesh.dimension))[:2].mean())
+
+    def eddy_error(self, source: Array) -> float:
+        return eddy_error(self.site, source[: p.HEIGHT])
 
     def reach(self, source: Array, weights: Array) -> Array:
         if self.steady and len(self.terms.model.responses.times) > 1:
@@ -206,11 +113,11 @@ class ModalResponse(Response):
             source[: p.HEIGHT] - np.average(self.readings.points[:, :2], axis=0, weights=weights + 1e-300)
         )
 
-    def survey(self, sources: Array, air: Array) -> tuple[Array, None]:
+    def survey(self, sources: Array, air: Array) -> Survey:
         signals = np.asarray(self._matrix(tuple(air)).astype(np.float32) @ self._amplitudes(sources)).T
         # A plume has no negative reading, so its sum is at least its length. The scheme's ripples fall short.
         genuine = signals.sum(axis=1) >= _POSITIVE * np.linalg.norm(signals, axis=1)
-        return np.maximum(signals, 0) * genuine[:, None], None
+        return Survey(np.maximum(signals, 0) * genuine[:, None])
 
     def sensitivity(self, sources: Array, air: Array, noise: Array) -> Array:
         sizes, dynamics, readings = super().sensitivity(sources, air, noise), self.terms.model.dynamics, self.readings
@@ -229,11 +136,13 @@ class ModalResponse(Response):
 
     @cached_property
     def _signal(self) -> Any:
-        amplitudes = lru_cache(maxsize=32)(lambda source, air: self.terms.amplitudes(np.array(source), np.array(air)))
+        amplitudes = lru_cache(maxsize=64)(lambda source, air: self.terms.amplitudes(np.array(source), np.array(air)))
 
-        @lru_cache(maxsize=16)
+        @lru_cache(maxsize=64)
         def signal(source: tuple[float, ...], air: tuple[float, ...]) -> Array:
-            seen = tuple(value * (index in (p.TURN, p.MIXING, p.VERTICAL)) for index, value in enumerate(air))
+            seen = tuple(
+                value * (index in (p.TURN, p.MIXING, p.VERTICAL, p.MEANDER)) for index, value in enumerate(air)
+            )
             return np.asarray(self._matrix(air) @ amplitudes(source, seen))
 
         return signal
@@ -258,7 +167,7 @@ class ModalResponse(Response):
 
         pattern = sparse.csr_array((np.zeros(len(columns)), columns, starts), shape=(len(readings), table.shape[1]))
 
-        @lru_cache(maxsize=4)
+        @lru_cache(maxsize=12)
         def timed(speed: float, release: float) -> Any:
             values = np.zeros(len(columns))
             for part in parts:
@@ -275,3 +184,14 @@ class ModalResponse(Response):
             return matrix
 
         return timed
+
+
+def eddy_error(site: Site, place: Array) -> float:
+    """How far (m) the eddies of one steady wind may misplace a source at ``place`` ``(2,)``, along each axis."""
+    if site.mesh.dimension == 2 or not site.obstacles:
+        return 0.0
+    distances = shapely.distance([each.outline for each in site.obstacles], shapely.Point(place))
+    height = site.obstacles[int(distances.argmin())].height
+    return (
+        _EDDY_ERROR * height * math.exp(-((distances.min() / (_WAKE * height)) ** 2)) if 0 < height < math.inf else 0.0
+    )

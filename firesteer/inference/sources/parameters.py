@@ -10,16 +10,16 @@ import numpy as np
 from firesteer.core.arrays import Array, Indices
 from firesteer.surrogate.footprints.recorded_wind import Weather
 
-TURN, SPEED, MIXING, VERTICAL, LAG, RELEASE, SCATTER, NOISE, MEMORY, BIAS = range(10)
+TURN, SPEED, MIXING, VERTICAL, LAG, MEANDER, RELEASE, SCATTER, NOISE, MEMORY, BIAS = range(11)
 """``RELEASE`` is the time that all sources share, unless each has its own ``START`` and ``END``."""
-SHARED = 10
+SHARED = 11
 AIR = slice(TURN, RELEASE + 1)
+
+OWN = 4
+"""The unknowns of each instrument."""
 
 X, Y, HEIGHT, WIDTH, FLATNESS, STRENGTH, START, END = range(8)
 COLUMNS = 8
-
-_COUPLING = 0.5
-"""The prior correlation between the errors of the horizontal and the vertical mixing."""
 
 
 @dataclass(frozen=True)
@@ -29,17 +29,27 @@ class Layout:
     instruments: int
 
     @property
+    def own(self) -> slice:
+        """Of all the instruments' unknowns."""
+        return slice(SHARED, self.first)
+
+    @property
     def gains(self) -> slice:
         return slice(SHARED, SHARED + self.instruments)
 
     @property
     def offsets(self) -> slice:
         """Of each instrument's background, and then of its trend over the episode."""
-        return slice(SHARED + self.instruments, self.first)
+        return slice(SHARED + self.instruments, SHARED + 3 * self.instruments)
+
+    @property
+    def carries(self) -> slice:
+        """The share of its previous reading that a slow instrument still shows."""
+        return slice(SHARED + 3 * self.instruments, self.first)
 
     @property
     def first(self) -> int:
-        return SHARED + 3 * self.instruments
+        return SHARED + OWN * self.instruments
 
     def sources(self, vector: Array) -> Array:
         """A view ``(..., sources, COLUMNS)`` of one vector or of many."""
@@ -55,9 +65,9 @@ class Layout:
 def weather(shared: Array, dimension: int) -> Weather:
     """The weather that the first entries of a vector stand for; they may have a leading axis."""
     mixing = shared[..., MIXING]
-    upward = (_COUPLING - 1) * mixing + np.sqrt(1 - _COUPLING**2) * shared[..., VERTICAL]
-    vertical = np.exp(upward * (dimension == 3))
-    return Weather(shared[..., TURN], np.exp(shared[..., SPEED]), np.exp(mixing), vertical, shared[..., LAG])
+    vertical = np.exp((shared[..., VERTICAL] - mixing) * (dimension == 3))
+    turn, speed, meander = shared[..., TURN], np.exp(shared[..., SPEED]), np.exp(shared[..., MEANDER])
+    return Weather(turn, speed, np.exp(mixing), vertical, shared[..., LAG], meander)
 
 
 def places(sources: Array, dimension: int) -> Array:

@@ -20,7 +20,11 @@ LASTING = 0.5
 _MARGIN = 0.25
 _ACCURACY = 0.02
 """No scatter is smaller than the numerical error of the responses."""
+_NONE = -1000.0
+"""The logarithm of nothing."""
 _NORMAL, _FLAT, _HEAVY = 1e6, 0.0, 4.0
+SLOWNESS = (0.0, 0.02, 1.0, -0.2, 0.95)
+"""The law of the share that an instrument carries on from one reading to the next. Most carry none, and a few much."""
 _STRENGTHS = 2.3
 """The standard deviation of the logarithm of a strength: a factor of 10."""
 
@@ -54,10 +58,14 @@ class Laws:
         constant = (peaks[shaped] - np.log(self.scale[shaped])).sum() - np.log((self.high - self.low)[flat]).sum()
         return shaped / (freedom * np.where(shaped, self.scale, 1) ** 2), (freedom + 1) / 2, float(constant)
 
+    def log_shapes(self, values: Array) -> Array:
+        """Each entry's log density within its limits, but for a constant."""
+        inverse, power, _ = self._terms
+        return np.asarray(-np.log1p(inverse * (values - self.centre) ** 2) * power)
+
     def log_density(self, values: Array) -> Array:
-        inverse, power, constant = self._terms
         inside = ((values >= self.low) & (values <= self.high)).all(axis=-1)
-        return np.where(inside, constant - np.log1p(inverse * (values - self.centre) ** 2) @ power, -np.inf)
+        return np.where(inside, self._terms[2] + self.log_shapes(values).sum(axis=-1), -np.inf)
 
     def quadratic(self, values: Array) -> tuple[Array, Array]:
         """The gradient of the negative log density, and a curvature. A flat law has that of its variance."""
@@ -111,15 +119,19 @@ class Priors:
         reach = max(x1 - x0, y1 - y0) / 6 if self.equipment is None else 4 * self.spread
         return bool(np.linalg.norm(first[: p.HEIGHT] - second[: p.HEIGHT]) < reach)
 
-    def weather(self, lag: float = 0.0) -> list[tuple[float, ...]]:
-        """The laws from ``TURN`` to ``LAG``. A record's time stamps may lead the air by up to ``lag`` seconds."""
+    def weather(self, lag: float = 0.0, meander: float = 0.0) -> list[tuple[float, ...]]:
+        """The laws from ``TURN`` to ``MEANDER``. A record's time stamps may lead the air by up to ``lag`` seconds.
+
+        ``meander`` is the usual size of that unknown, if the response has one.
+        """
         mixing, speed = np.log(self.mixing_error), 2 * np.radians(self.wind_error)
         return [
             _error(self.wind_error, 60, _HEAVY),
             _error(speed, 1.0, _NORMAL),
             _error(mixing, np.log(8), _HEAVY),
             _error(mixing * (self.site.mesh.dimension == 3), np.log(8), _NORMAL),
-            flat(0, lag),
+            normal(lag / 2, lag / 2, -lag, 2 * lag) if lag else fixed(0.0),
+            normal(np.log(meander), 1.2, high=np.log(6 * meander)) if meander else fixed(_NONE),
         ]
 
     def errors(self, noise_scale: float, interval: float) -> list[tuple[float, ...]]:
@@ -129,7 +141,7 @@ class Priors:
             normal(np.log(0.2), 1.2, np.log(_ACCURACY), np.log(2)),
             normal(np.log(noise_scale), 0.35, np.log(0.7)),
             normal(memory, 1.5, memory - 4, memory + 5) if interval else fixed(0.0),
-            normal(np.log(0.05), 1.2, np.log(_ACCURACY), 0.0) if interval else fixed(0.0),
+            normal(np.log(0.05), 1.2, np.log(_ACCURACY), np.log(0.5)) if interval else fixed(0.0),
         ]
 
     def place(self, anchor: int) -> list[tuple[float, ...]]:
@@ -144,7 +156,7 @@ class Priors:
                 [normal(c, self.spread, c - 3 * self.spread, c + 3 * self.spread) for c in (x, y)],
                 max([*z, 0.2]),
             )
-            height = normal(np.log(level), min(self.spread / (3 * level), 0.5))
+            height = normal(np.log(level), min(self.spread / (3 * level), 0.5), high=np.log(level + self.spread))
         return [*laws, height if self.site.mesh.dimension == 3 else fixed(0.0)]
 
     def strength(self, typical: float) -> tuple[float, ...]:

@@ -8,10 +8,9 @@ import numpy as np
 
 from firesteer.core.arrays import Array
 from firesteer.core.neighbours import search_tree
-from firesteer.inference.sources import parameters as p
 from firesteer.inference.sources.background import noise_scale
 from firesteer.inference.sources.episode import Episode
-from firesteer.inference.sources.likelihood import Measurements
+from firesteer.inference.sources.measurements import Measurements
 from firesteer.inference.sources.priors import Priors
 from firesteer.inference.sources.response import Response
 from firesteer.inference.sources.scan import Scan, lattice
@@ -21,7 +20,7 @@ _BLOCK = 1500
 """A long record is scanned in blocks of this many times of reading."""
 _SHORT = 10
 """A record of up to this many crossings of the site is one episode."""
-_JOINED, _MARGIN = 15, 45
+_JOINED, _MARGIN = 20, 45
 """Leaks this many times of reading apart share an episode, which has at least this many before and after them."""
 _RESUMED = 120
 """At one place they do from this far apart, since they may be one leak that was lost from sight."""
@@ -96,8 +95,8 @@ class Record:
 
     def sensitivity(self, sources: Array, release: float) -> Array:
         """How many times the noise each source of unit strength is seen in the stated weather, if it is always on."""
-        count, air = len(self.readings), np.zeros(p.RELEASE + 1)
-        air[p.LAG], air[p.RELEASE] = self.response.lag / 2, release
+        laws = self.priors.weather(self.response.lag, self.response.meander)
+        count, air = len(self.readings), np.array([*(law[0] for law in laws), release])
         if count <= _SURVEYED or self.response.kind == "instantaneous":
             return self.response.sensitivity(sources, air, self.readings.noise)
         some = np.sort(np.random.default_rng(0).choice(count, _SURVEYED, replace=False))

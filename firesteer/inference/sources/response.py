@@ -1,7 +1,7 @@
 """What the statistical model needs of the physics."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -9,8 +9,17 @@ from firesteer.core.arrays import Array, Indices
 from firesteer.core.site import Site
 from firesteer.inference.sources import parameters as p
 from firesteer.inference.sources.priors import Priors
+from firesteer.surrogate.footprints.recorded_wind import Concentrations
 
 _MISPLACEMENT = 0.8
+
+
+class Survey(NamedTuple):
+    """Rough ``signals`` ``(sources, readings)``, with the gas's ``ages`` and the ``intensities`` if there are any."""
+
+    signals: Array
+    ages: Array | None = None
+    intensities: Array | None = None
 
 
 class Response(ABC):
@@ -29,6 +38,10 @@ class Response(ABC):
     """How many pairs of a place and a reading one scan can afford."""
     lag: float = 0.0
     """How far (s) the stamps of the wind's record may lead the air that the readings saw."""
+    gusty: bool = False
+    """Whether the record has gusts, in which the gas comes and goes."""
+    meander: float = 0.0
+    """The usual unseen meander: a multiple of the record's gusts, or in a steady wind an angle (rad)."""
 
     @abstractmethod
     def where(self, keep: Any) -> Self:
@@ -39,12 +52,16 @@ class Response(ABC):
         """The prior laws of ``WIDTH`` and ``FLATNESS``, for a source at equipment or anywhere."""
 
     @abstractmethod
-    def signal(self, source: Array, air: Array) -> Array:
-        """``(readings,)``. The latest are remembered, and must not be changed."""
+    def gas(self, sources: Array, airs: Array) -> list[Concentrations]:
+        """Of each of ``sources`` in its own air. The latest are remembered, and must not be changed."""
+
+    def ages(self, source: Array, air: Array) -> Array:
+        """How long (s) the gas of an intermittent leak takes to each reading."""
+        raise NotImplementedError
 
     @abstractmethod
-    def survey(self, sources: Array, air: Array) -> tuple[Array, Array | None]:
-        """Rough signals ``(sources, readings)``. An intermittent leak is always on, and the gas's ages come too."""
+    def survey(self, sources: Array, air: Array) -> Survey:
+        """Of many sources at once. An intermittent leak is always on."""
 
     @abstractmethod
     def blur(self, source: Array) -> float:
@@ -54,12 +71,20 @@ class Response(ABC):
         """The error (m) of a point source's place for each metre of `blur`, at equipment or anywhere."""
         return _MISPLACEMENT
 
+    def eddy_error(self, source: Array) -> float:
+        """The error (m) of any source's place from the eddies round it, which no finer mesh would remove."""
+        return 0.0
+
     def reach(self, source: Array, weights: Array) -> Array:
         """The way (m) to a source from the readings with these ``weights``, if only the plume's shape tells its length.
 
         A wind that turns shows the source from several sides, so there is then no such way.
         """
         return np.zeros(2)
+
+    def lookalikes(self, source: Array, air: Array, weights: Array) -> list[Array]:
+        """Sources elsewhere that the readings with these ``weights`` might take for this one."""
+        return []
 
     def narrow(self, priors: Priors, most: int) -> tuple[Array, Indices]:
         """Rows of up to ``most`` narrow sources, wherever ``priors`` allow one, and their equipment."""
@@ -70,7 +95,7 @@ class Response(ABC):
 
     def sensitivity(self, sources: Array, air: Array, noise: Array) -> Array:
         """How many times the noise each of ``sources`` is seen, over all the readings."""
-        return np.asarray(np.linalg.norm(self.survey(sources, air)[0] / noise.astype(np.float32), axis=1), float)
+        return np.asarray(np.linalg.norm(self.survey(sources, air).signals / noise.astype(np.float32), axis=1), float)
 
     @property
     def baseline(self) -> Array | float:

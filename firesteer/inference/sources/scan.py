@@ -7,7 +7,7 @@ import numpy as np
 from firesteer.core.arrays import Array, Indices
 from firesteer.inference.sources import parameters as p
 from firesteer.inference.sources.episode import Episode
-from firesteer.inference.sources.likelihood import log_student, stabilised
+from firesteer.inference.sources.likelihood import intermittency, stabilised, student
 
 _SCATTER = 0.4
 """A lattice and a first guess at the weather fit no better than this."""
@@ -80,7 +80,7 @@ def best_pair(episode: Episode, vector: Array, which: int) -> list[Proposal]:
     rows, anchors = lattice(episode, min(episode.response.pairs / 3, 700 * len(episode.readings)))
     source, air = episode.layout.sources(vector)[which], episode.laws(()).centre[p.AIR].copy()
     air[p.RELEASE], rows[:, p.START :] = vector[p.RELEASE], source[p.START :]
-    signals, ages = episode.response.survey(rows, air)
+    signals, ages, _ = episode.response.survey(rows, air)
     if ages is not None:
         left = episode.readings.times - ages
         signals *= (left > source[p.START]) & (left < source[p.END])
@@ -113,7 +113,7 @@ class Scan:
 
     def __init__(self, episode: Episode, vector: Array, rows: Array) -> None:
         readings, single = episode.readings, np.float32
-        signals, ages = episode.response.survey(rows, vector[p.AIR])
+        signals, ages, intensities = episode.response.survey(rows, vector[p.AIR])
         noise = (np.exp(vector[p.NOISE]) * readings.noise).astype(single)
         scatter = np.hypot(max(np.exp(vector[p.SCATTER]), _SCATTER), readings.doubt).astype(single)
         known = (episode.gains(vector) * episode.signals(vector).sum(axis=0)).astype(single)
@@ -131,18 +131,26 @@ class Scan:
             self.edges = np.arange(first, last + 1.5 * width, width)
             bins = (np.maximum(readings.times[reading] - ages[place, reading] - first, 0) / width).astype(np.intp)
         signals, cells = signals[place, reading], bins * len(rows) + place
-        observed = stabilised(excess, noise, scatter)[reading]
-        known, noise, scatter, sides = known[reading], noise[reading], scatter[reading], readings.censored[reading]
+        known, noise, scatter, excess = (part[reading] for part in (known, noise, scatter, excess))
+        sides = readings.censored[reading]
 
-        def log_likelihood(signal: Array) -> Array:
-            errors = observed - stabilised(signal, noise, scatter)
-            return log_student(np.where(sides * errors < 0, 0, errors) if len(readings.limited) else errors)
+        def density(signal: Array, scatter: Array) -> Array:
+            errors = stabilised(excess, noise, scatter) - stabilised(signal, noise, scatter)
+            errors = np.where(sides * errors < 0, 0, errors) if len(readings.limited) else errors
+            return np.asarray(student(errors) / np.sqrt(1 + np.square(scatter * excess / noise)))
 
-        before, shape = log_likelihood(known), (len(self.edges) - 1, len(rows))
+        before, shape = density(known, scatter) + single(1e-30), (len(self.edges) - 1, len(rows))
+        intensities = None if intensities is None else intensities[place, reading]
         self.gains = np.zeros((*shape, len(ladder)), single)
         for rung, strengths in enumerate(self.strengths.T.astype(single)):
-            gains = log_likelihood(known + strengths[place] * signals) - before
-            self.gains[..., rung] = np.bincount(cells, gains, np.prod(shape)).reshape(shape)
+            added = strengths[place] * signals
+            if intensities is None:
+                ratios = density(known + added, scatter) / before
+            else:
+                chance, within = intermittency(added / np.hypot(noise, known), intensities)
+                level = known + added / chance * np.exp(-within / 2)
+                ratios = chance * density(level, np.sqrt(scatter * scatter + within)) / before + (1 - chance)
+            self.gains[..., rung] = np.bincount(cells, np.log(np.maximum(ratios, 1e-30)), np.prod(shape)).reshape(shape)
 
     def stretches(self, entry: float = 1.5 * _ENTRY) -> list[tuple[float, int, int, int]]:
         """The best run of leaks that each cost ``entry``, by Viterbi's algorithm: gain, first bin, end, place."""

@@ -1,6 +1,6 @@
 """How many sources an episode's readings call for: births, mergers and deaths, judged by the evidence."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -20,6 +20,10 @@ _POOR = np.log(0.05)
 _TRIAL_ROUNDS = 5
 _CHANCE = 10.0
 """About the log evidence that the best of all places and strengths gains from an error by chance."""
+_DILUTION = np.log(5)
+"""The weather alone may change what a leak gives by this much."""
+_STRETCH = 20
+"""It takes this many readings of a leak to tell that its rate has changed."""
 _PAUSE = 10.0
 """The log likelihood by which readings must show a pause, for one place to have two leaks."""
 
@@ -55,11 +59,12 @@ def search(episode: Episode, most: int, start: Mode | None = None, known: tuple[
         born = [each for each in born if _distinction(episode, each)[-1] > -_CHANCE / 2]
         if not any(other.log_evidence > mode.log_evidence for other in born):
             born += _split(episode, mode)
-        lead = max([*born, mode], key=_evidence)
+        born += _cut(episode, mode)
+        lead = max([*born, mode] if len(mode) or not born else born, key=_evidence)
         born = [
             find_mode(episode, each.vector, each.anchors)
             for each in born
-            if _matters(each, lead, 4 if lead is not mode or not len(mode) else 1)
+            if _matters(each, lead, 1 if lead is mode else 4)
         ]
         if (best := max([*born, mode], key=_evidence)) is mode:
             break
@@ -67,16 +72,34 @@ def search(episode: Episode, most: int, start: Mode | None = None, known: tuple[
         before, (mode, losses) = mode, _simplify(episode, best, empty)
         if len(mode) <= len(before) and mode.log_evidence < before.log_evidence + _NEGLIGIBLE:
             break
-    modes = [mode]
-    for rival in rivals if len(mode) else []:
+    return Account((mode,), expit(losses), tuple(rivals))
+
+
+def with_rivals(episode: Episode, account: Account) -> Account:
+    """``account`` with the other modes that matter, in each of which one source lies elsewhere."""
+    mode, modes = account.best, [account.best]
+    if len(mode) == 0:
+        return account
+    rivals = list(account.rivals)
+    if mode.anchors[which := _clearest(episode, mode)] < 0:
+        source, air = episode.layout.sources(mode.vector)[which], mode.vector[p.AIR]
+        energies = (episode.signals(mode.vector)[which] / episode.readings.noise) ** 2
+        rows = episode.response.lookalikes(source, air, energies)
+        rivals += [Proposal(row, -1, air[p.RELEASE], 0.0) for row in rows]
+    for rival in rivals:
         other = _moved(episode, mode, rival)
         if _matters(other, mode) and all(_distinct(episode, other, each) for each in modes):
             modes.append(other)
-    return Account(tuple(sorted(modes, key=_evidence, reverse=True)), expit(losses), tuple(rivals))
+    return replace(account, modes=tuple(sorted(modes, key=_evidence, reverse=True)))
 
 
 def _nothing(episode: Episode) -> Array:
     return episode.laws(()).centre.copy()
+
+
+def _clearest(episode: Episode, mode: Mode) -> int:
+    """The source whose signal stands furthest above the noise."""
+    return int(np.linalg.norm(episode.signals(mode.vector) / episode.readings.noise, axis=1).argmax())
 
 
 def _evidence(mode: Mode) -> float:
@@ -101,9 +124,33 @@ def _split(episode: Episode, mode: Mode) -> list[Mode]:
     """The clearest source as two, if the fit leaves room for that."""
     if len(mode) == 0 or mode.vector[[p.SCATTER, p.BIAS]].max() < _POOR:
         return []
-    which = int(np.linalg.norm(episode.signals(mode.vector) / episode.readings.noise, axis=1).argmax())
+    which = _clearest(episode, mode)
     pair = best_pair(episode, mode.vector, which)
     return [_birth(episode, mode, pair, which)] if pair else []
+
+
+def _cut(episode: Episode, mode: Mode) -> list[Mode]:
+    """The clearest leak as two in a row, if the gas that was read falls or rises by more than the weather explains."""
+    if len(mode) == 0 or not episode.intermittent:
+        return []
+    readings, signals = episode.readings, episode.signals(mode.vector)
+    which = _clearest(episode, mode)
+    own = episode.above_background(mode.vector) - signals.sum(axis=0) + signals[which]
+    weights = (signals[which] > readings.noise) / (readings.noise * (1 + readings.doubt**2))
+    sums = np.cumsum(weights * [np.maximum(own, 0) + readings.noise, signals[which], readings.noise], axis=1)
+    inner = np.flatnonzero(np.minimum(sums[2], sums[2, -1] - sums[2]) > _STRETCH)
+    if len(inner) == 0:
+        return []
+    before, after = sums[:, inner], sums[:, -1:] - sums[:, inner]
+    ratios = np.log([before[0] / before[1], after[0] / after[1]])
+    best = int(np.argmax(np.ptp(ratios, axis=0) * np.sqrt(before[2] * after[2])))
+    if np.ptp(ratios[:, best]) < _DILUTION:
+        return []
+    halves = np.tile(episode.layout.sources(mode.vector)[which], (2, 1))
+    halves[0, p.END] = halves[1, p.START] = readings.times[inner[best]]
+    halves[:, p.STRENGTH] += ratios[:, best]
+    offers = [Proposal(half, mode.anchors[which], mode.vector[p.RELEASE], 0.0) for half in halves]
+    return [_birth(episode, mode, offers, which)] if (halves[:, p.START] < halves[:, p.END] - 1).all() else []
 
 
 def _offer(episode: Episode, mode: Mode) -> Proposal:
@@ -130,31 +177,37 @@ def _simplify(episode: Episode, mode: Mode, empty: Mode) -> tuple[Mode, Array]:
                 return mode, losses
             best = fewer[int(losses.argmin())]
         mode = find_mode(episode, best.vector, best.anchors)
-    if len(mode) and mode.log_evidence > empty.log_evidence:
-        return mode, np.array([mode.log_evidence - empty.log_evidence])
-    return empty, np.zeros(0)
+    # That the model fits some gas poorly is no reason to doubt that it has a source, so this is not tempered.
+    some, none = (
+        each.log_evidence + (1 - episode.worth) * episode.errors(each.vector).log_likelihood.sum()
+        for each in (mode, empty)
+    )
+    return (mode, np.array([some - none])) if len(mode) and some > none else (empty, np.zeros(0))
 
 
 def _distinction(episode: Episode, mode: Mode) -> Array:
     """The most log evidence that each source can have beside the others, however many readings there are.
 
     The model's lasting error does not average out. At each instrument it could put a share of the others' gas into the
-    very pattern of this source.
+    very pattern of this source, for as long as both are on.
     """
     readings, signals = episode.readings, episode.signals(mode.vector) / episode.readings.noise
-    error, limits = LASTING * np.exp(mode.vector[p.SCATTER]), []
-    for signal in signals:
-        seen = readings.times[signal >= 1e-3 * signal.max()]
-        others = (signals.sum(axis=0) - signal) * (readings.times >= seen.min()) * (readings.times <= seen.max())
-        own, beside = (np.bincount(readings.owners, part**2) for part in (signal, others))
-        limits.append((own / (1 + error**2 * beside)).sum() / 2 - _CHANCE if len(signals) > 1 else np.inf)
+    error, limits, times = LASTING * np.exp(mode.vector[p.SCATTER]), [], readings.times
+    spans = [times[signal >= 1e-3 * signal.max()] for signal in signals]
+    on = np.array([(times >= seen.min(initial=np.inf)) & (times <= seen.max(initial=-np.inf)) for seen in spans])
+    for signal, during in zip(signals, on, strict=True):
+        together = during & (on.sum(axis=0) > 1)
+        own, beside = (np.bincount(readings.owners, together * part**2) for part in (signal, signals.sum(0) - signal))
+        energy = (own / (1 + error**2 * beside)).sum() + (signal[~together] ** 2).sum()
+        limits.append(energy / 2 - _CHANCE if len(signals) > 1 else np.inf)
     return np.array(limits)
 
 
 def _merged(episode: Episode, mode: Mode, first: int, second: int) -> Mode | None:
     """One source in place of two neighbours, if that is as probable.
 
-    Dilution changes with the weather, so two leaks of one place are told apart by a pause and not by their rates.
+    Dilution changes with the weather, so two leaks of one place are told apart only by a pause or by very
+    different rates.
     """
     sources, anchors = episode.layout.sources(mode.vector).copy(), mode.anchors
     pair = sources[[first, second]]
@@ -172,6 +225,7 @@ def _merged(episode: Episode, mode: Mode, first: int, second: int) -> Mode | Non
         not episode.intermittent
         or anchors[first] != anchors[second]
         or (anchors[first] < 0 and _apart(episode, mode, first, second))
+        or np.ptp(pair[:, p.STRENGTH]) > _DILUTION
     ):
         return None
     stop, restart = pair[:, p.END].min(), pair[:, p.START].max()
@@ -198,7 +252,7 @@ def _apart(episode: Episode, mode: Mode, first: int, second: int) -> bool:
 def _moved(episode: Episode, mode: Mode, rival: Proposal) -> Mode:
     """The account with ``rival`` in place of the source whose signal is most like its own."""
     signals, noise = episode.signals(mode.vector) / episode.readings.noise, episode.readings.noise
-    likeness = signals @ (episode.response.signal(rival.source, mode.vector[p.AIR]) / noise)
+    likeness = signals @ (episode.response.gas(rival.source[None], mode.vector[None, p.AIR])[0].mean / noise)
     which = int(np.argmax(likeness / (np.linalg.norm(signals, axis=1) + 1e-300)))
     sources = episode.layout.sources(mode.vector).copy()
     sources[which] = rival.source

@@ -13,6 +13,7 @@ from firesteer.inference.forecast.outlines import credible_region
 from firesteer.inference.sources import parameters as p
 from firesteer.inference.sources.convergence import Convergence
 from firesteer.inference.sources.episode import Episode
+from firesteer.inference.sources.mass_balance import balanced
 from firesteer.inference.sources.mcmc import sample
 from firesteer.inference.sources.priors import LASTING
 from firesteer.inference.sources.search import Account
@@ -22,10 +23,12 @@ INTERVAL = (0.05, 0.95)
 REGION_LEVEL = 0.95
 DRAWS = 1000
 
+_BIAS = 0.2
+"""The standard deviation of a sound model's bias in the field, which is within 30 % (Hanna and Chang, 2012)."""
 _WITNESS = 9.0
 _RESOLVED = 0.2
 """A source that the mesh resolves keeps this share of a point's errors, since no shape is exact."""
-_MISWEIGHED = 0.05
+_MISWEIGHED = 0.03
 """The relative error of a point source's strength, for each metre of the response's blur."""
 
 
@@ -36,7 +39,7 @@ class Source:
     Intervals hold the truth with a probability of 90 %, and ``region`` holds the centre with one of 95 %.
     ``width`` (m) is the standard deviation of a Gaussian puff, and ``signal`` is in multiples of the noise.
     ``seen_by`` names the instruments that see it, the clearest first. It lasts from ``start`` to ``end`` (s), which
-    is infinite for a leak that has not stopped. ``probability`` is that of its being there at all, and ``candidate``
+    is infinite unless a leak has surely stopped. ``probability`` is that of its being there at all, and ``candidate``
     names its equipment. ``draws`` has rows as in `parameters`, and ``weather`` and ``scatter`` one entry for each.
     """
 
@@ -90,11 +93,14 @@ def describe(
     ]
     picks = [np.linspace(0, len(run.vectors) - 1, count).astype(int) for run, count in zip(runs, counts, strict=False)]
     vectors = np.concatenate([run.vectors[pick] for run, pick in zip(runs, picks, strict=True)])
+    vectors, shortfall, whole = balanced(episode, vectors)
     draws, mesh, readings = episode.layout.sources(vectors).copy(), episode.response.site.mesh, episode.readings
     scatter = np.exp(vectors[:, p.SCATTER])
-    # The part of the scatter that all readings share cannot be told from the strength, so it keeps its prior.
-    shared = LASTING * scatter * ndtri(rng.permutation(np.arange(0.5, DRAWS)) / DRAWS)
-    draws[..., p.STRENGTH] += (_smearing(episode, account.best.vector) + shared)[:, None]
+    # The part of the scatter that all readings share cannot be told from the strength, so it keeps its prior. Over
+    # a record in three dimensions, the speed and the vertical mixing already stand for much of it.
+    most = _BIAS if mesh.dimension == 3 and readings.interval else np.inf
+    shared = np.hypot(np.minimum(LASTING * whole, most), shortfall / 2)
+    draws[..., p.STRENGTH] += np.outer(ndtri(rng.permutation(np.arange(0.5, DRAWS)) / DRAWS), shared)
     if episode.intermittent:
         draws[..., p.START] = np.maximum(draws[..., p.START], span[0] - episode.response.horizon)
         draws[..., p.END] = np.where(draws[..., p.END] < span[1], draws[..., p.END], math.inf)
@@ -113,7 +119,12 @@ def describe(
         # Errors of the mesh, and of the plume's growth, move and scale a source as a whole and leave no misfit.
         unresolved = max((blur / width) ** 2, _RESOLVED) * rng.standard_normal((DRAWS, 3))
         own[:, p.STRENGTH] += _MISWEIGHED * min(blur, 4.0) * unresolved[:, 2]
-        stretch = np.outer(LASTING * scatter * rng.standard_normal(DRAWS), episode.response.reach(middle, signal**2))
+        (east, north), site = episode.response.reach(middle, signal**2), episode.response.site
+        # Among buildings another wind takes another way. Three dimensions have the eddies' error for that.
+        ways = np.array([(east, north), (-north, east)])[: 2 if site.obstacles and mesh.dimension == 2 else 1]
+        stretch = LASTING * scatter[:, None] * rng.standard_normal((DRAWS, len(ways))) @ ways
+        if equipment is None and (eddies := episode.response.eddy_error(middle)):
+            stretch += eddies * rng.standard_normal((DRAWS, 2))
         _displace(own, mesh, episode.response.misplacement(equipment is not None) * blur * unresolved[:, :2] + stretch)
         energies = np.bincount(readings.owners, signal**2)
         witnesses = [k for k in np.argsort(-energies) if energies[k] >= min(_WITNESS, energies.max())]
@@ -126,7 +137,7 @@ def describe(
             signal=float(np.linalg.norm(signal)),
             seen_by=tuple(readings.names[k] for k in witnesses),
             start=float(middle[p.START]),
-            end=float(middle[p.END]),
+            end=float(middle[p.END]) if interval(own[:, p.END])[1] < math.inf else math.inf,
             probability=float(account.probabilities[index]),
             candidate=None if equipment is None else equipment.ids[account.best.anchors[index]],
             draws=own,
@@ -144,17 +155,3 @@ def _displace(draws: Array, mesh: Mesh, steps: Array) -> None:
     moved[:, : p.HEIGHT] += steps
     inside = mesh.locate(p.places(moved, mesh.dimension))[0] >= 0
     draws[inside] = moved[inside]
-
-
-def _smearing(episode: Episode, vector: Array) -> float:
-    """The logarithm of the readings' mean over the fit's, while the sources are seen (Duan, 1983).
-
-    The fit follows the median of readings that scatter, and it is their mean that the gas has to supply. The ratio is
-    kept within what the scatter can explain, so that noise alone does not move it.
-    """
-    readings, signal = episode.readings, episode.gains(vector) * episode.signals(vector).sum(axis=0)
-    seen = readings.times[signal > 1e-3 * signal.max()]
-    weights = (readings.censored == 0) / (readings.noise * (1 + readings.doubt**2))
-    weights *= (readings.times >= seen.min(initial=np.inf)) & (readings.times <= seen.max(initial=-np.inf))
-    ratio = weights @ episode.above_background(vector) / max(weights @ signal, 1e-300)
-    return float(min(np.log(max(ratio, 1.0)), 2 * np.exp(2 * vector[p.SCATTER])))

@@ -117,24 +117,22 @@ class MovingProbes(site_mesh.SiteMesh):
         shares = np.einsum("pi,pcij->pcj", np.column_stack([places, np.ones(len(places))]), self._cells.maps[near])
         best = np.arange(len(places)), shares.min(axis=2).argmax(axis=1)
         shares = np.maximum(shares[best], 0)
-        return self._mesh.cells[near[best]], (shares / shares.sum(axis=1, keepdims=True)).astype(np.float32), places
+        return self._mesh.cells[near[best]], (shares / shares.sum(axis=1, keepdims=True)).astype(np.float32), {}, places
 
     def plume(self, sources: Any, crossings: Crossings) -> Array:
-        return super().plume(sources[:2], crossings)
+        return super().plume(sources[:3], crossings)
 
     def travel(self, sources: Any, crossings: Crossings) -> tuple[Array, Array]:
         """A leak's gas takes as long as on open ground. That saves two of three solves, and only blurs its times."""
         if self._timed:
-            return super().travel(sources[:2], crossings)
-        offsets = (self._middles[:, :2] @ [1, 1j])[crossings.probe] - (sources[2][:, :2] @ [1, 1j])[crossings.source]
-        length = self._transport.mixing_length
+            return super().travel(sources[:3], crossings)
+        offsets = (self._middles[:, :2] @ [1, 1j])[crossings.probe] - (sources[3][:, :2] @ [1, 1j])[crossings.source]
+        length = self.transport.mixing_length
         distances = np.abs(offsets) + length
         return np.log(distances), np.sqrt(np.log1p(2 * length / distances))
 
     def _nearest(self, speed: float, direction: float) -> tuple[int, int]:
-        level = (
-            np.log(self._transport.relative_mixing(np.array(speed))) / site_mesh._LEVEL_STEP - site_mesh._LEAST_LEVEL
-        )
+        level = np.log(self.transport.relative_mixing(np.array(speed))) / site_mesh._LEVEL_STEP - site_mesh._LEAST_LEVEL
         sector = round(direction * self._directions / 360) % self._directions
         return sector, int(np.clip(np.round(level), 0, site_mesh._LEVELS - 1))
 
@@ -152,7 +150,7 @@ class MovingProbes(site_mesh.SiteMesh):
             if self._timed:
                 distances = np.linalg.norm(self._mesh.points - self._middles[probe], axis=1)
                 self._values[1:, row] = lognormal(
-                    moments, distances + self._transport.cell_size / 2, 10 * moments[0].max()
+                    moments, distances + self.transport.cell_size / 2, 10 * moments[0].max()
                 )
 
     def _fresh(self) -> int:

@@ -187,7 +187,8 @@ class Particles:
 
 def _errors(record: Record, signals: Array, shared: Array) -> Errors:
     scatter, noise, memory = np.exp(shared[:, [p.SCATTER, p.NOISE, p.MEMORY]].T[..., None])
-    return Errors(record.measurements, record.values, signals, scatter, noise, memory)
+    # Long tails keep alive the particles that miss some gas, until moves can mend them.
+    return Errors(record.measurements, record.values, signals, scatter, noise, memory, stray=scatter)
 
 
 def _total(record: Record, signals: Array, shared: Array, counts: Array) -> Array:

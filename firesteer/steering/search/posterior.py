@@ -144,7 +144,7 @@ class SourcePosterior:
         """How likely the readings are to have missed one more source at each of ``places``."""
         if (particles := self.particles) is None or len(record := particles.record) == 0:
             return np.ones(len(places))
-        rows, shared = np.zeros((len(places), p.COLUMNS)), np.zeros((len(places), p.SHARED))
+        rows, shared = np.zeros((len(places), p.COLUMNS)), np.tile(self.prior.shared.centre, (len(places), 1))
         rows[:, p.START :] = self.prior.first - ALWAYS, self.prior.first + ALWAYS
         signals = self.prior.typical * self._response.signals(rows, places, shared, record)
         exposures = signals**2 @ (1 / (record.noise**2 + (_LEAST_SCATTER * record.values) ** 2))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from firesteer.core.arrays import Array, Indices, Mask
-from firesteer.inference.sources.likelihood import Measurements
+from firesteer.inference.sources.measurements import Measurements
 
 SIZE = 160
 """The most readings that are kept, which bounds the cost of a cycle."""

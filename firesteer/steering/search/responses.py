@@ -103,9 +103,8 @@ class Traced(Response):
         samples = Samples(record.handles, record.places[:, :2] @ [1, 1j], times, record.averaging / np.sqrt(12))
         weather = p.weather(shared, places.shape[1])
         if kind == "instantaneous":
-            return (
-                Tracer(self._probes, self.wind(times[0]), samples, places, weather).puff(0.0).reshape(len(places), -1)
-            )
+            puffs = Tracer(self._probes, self.wind(times[0]), samples, places, weather).puff(0.0)
+            return puffs.mean.reshape(len(places), -1)
         air = replace(weather, lag=0.0, speed=1.0)
         arrivals = Tracer(self._probes, self.wind(times[0]), samples, places, air).leak(rough=True)
         values = arrivals.steady.reshape(len(places), -1)
@@ -115,6 +114,7 @@ class Traced(Response):
         if len(timed := np.flatnonzero(spans[:, 1] - spans[:, 0] < 1.5 * ALWAYS)):
             pairs = np.arange(values.size).reshape(values.shape)[timed].ravel()
             some = {name: getattr(arrivals, name)[..., pairs] for name in ("strata", "run", "middle", "spread")}
+            some |= {"count": len(pairs), "reached": np.arange(len(pairs))}
             during = replace(arrivals, **some).during(*spans[timed].repeat(len(record), axis=0).T)
             values[timed] = np.maximum(during, 0).reshape(len(timed), -1)
         return values
@@ -143,7 +143,8 @@ class Modal(Response):
         self._count = 0
 
     def laws(self) -> tuple[list[tuple[float, ...]], list[tuple[float, ...]]]:
-        return [fixed(0.0)] * (p.RELEASE + 1), [fixed(np.log(self._patches.width)), fixed(1.0)]
+        stated = [fixed(law[0]) for law in self._workspace.priors.weather()]
+        return [*stated, fixed(0.0)], [fixed(np.log(self._patches.width)), fixed(1.0)]
 
     def register(self, points: Array, ends: Array, rows: list[Row | None]) -> Indices:
         table = np.array([row.row for row in rows if row is not None], np.float32) @ self._patches.sources.T

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from firesteer.core.arrays import Array, Indices
+from firesteer.surrogate.transport import Transport
 
 _TRACE = 1e-5
 """Below this share of a typical plume, the moments of the travel time are only rounding and ripples."""
@@ -31,6 +32,8 @@ class Crossings:
 
 class Footprints(ABC):
     """Adjoint solutions in steady winds, computed when first needed and interpolated between."""
+
+    transport: Transport
 
     @abstractmethod
     def register(self, points: Array, ends: Array | None = None) -> Indices:

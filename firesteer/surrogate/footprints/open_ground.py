@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy import sparse
+from scipy.linalg import eigh, lapack
 from scipy.ndimage import map_coordinates
 
 from firesteer.core.arrays import Array, Indices
+from firesteer.core.errors import ComputationError
 from firesteer.core.winds import magnitude
-from firesteer.surrogate.algebra import factorise
 from firesteer.surrogate.footprints.base import Crossings, Footprints, adjoint_moments, fourth_root, lognormal
 from firesteer.surrogate.transport import Transport
 
@@ -25,12 +26,12 @@ class OpenGround(Footprints):
     """A polar table round a probe, for each height of a probe and each level of mixing.
 
     The two numbers of a travel time's law are held as one complex number.
-    The horizontal mixing differs from the level's by a stretch across the wind.
+    The horizontal mixing differs from the level's by a stretch of the angle from the wind.
     """
 
     def __init__(self, transport: Transport) -> None:
         assert transport.section is not None
-        self._transport, self._section = transport, transport.section
+        self.transport, self._section = transport, transport.section
         self._flat = transport.site.mesh.dimension == 2
         self._radii = _NEAREST * np.exp(np.arange(0, np.log(-0.7 * self._section.along[0] / _NEAREST), _RADIUS_STEP))
         self._places, self._slots = np.zeros(0, complex), np.zeros(0, np.intp)
@@ -71,9 +72,10 @@ class OpenGround(Footprints):
     def plume(self, sources: Any, crossings: Crossings) -> Array:
         offsets = (self._places[crossings.probe] - sources[0][crossings.source]) * crossings.heading.conj()
         level, stretch = self._mixing(crossings)
-        along, across = offsets.real.astype(np.float32), (offsets.imag / stretch).astype(np.float32)
+        along, across = offsets.real.astype(np.float32), offsets.imag.astype(np.float32)
         radius = np.sqrt(along * along + across * across) + np.float32(1e-6)
-        angle = (_ANGLES - 1.001) * np.sqrt(np.sqrt(np.maximum(0.5 - 0.5 * along / radius, 0)))
+        aside = np.clip((0.5 - 0.5 * along / radius) / (stretch * stretch), 0, 1)
+        angle = (_ANGLES - 1.001) * np.sqrt(np.sqrt(aside))
         root = _interpolate(self._plumes, [level, *self._layer(sources, crossings), self._ring(radius), angle])
         return np.square(np.square(root)) / stretch
 
@@ -85,7 +87,7 @@ class OpenGround(Footprints):
 
     def _mixing(self, crossings: Crossings) -> tuple[Array, Array]:
         """Each crossing's place on the tables' first axis, and its stretch across the wind."""
-        across, upward = (self._transport.relative_mixing(crossings.speed, axis) for axis in (0, 1))
+        across, upward = (self.transport.relative_mixing(crossings.speed, axis) for axis in (0, 1))
         upward = upward * crossings.vertical
         level = np.clip(np.log(crossings.mixing * upward) / _LEVEL_STEP - _LEAST_LEVEL, 0, _LEVELS - 1.001)
         level = (level + _LEVELS * self._slots[crossings.probe]).astype(np.float32)
@@ -93,7 +95,7 @@ class OpenGround(Footprints):
         for index in (*below, *(below + 1)):
             if not self._ready[index]:
                 self._solve(index % _LEVELS)
-        return level, np.sqrt(across / upward)
+        return level, np.sqrt(across / upward).astype(np.float32)
 
     def _layer(self, sources: Any, crossings: Crossings) -> list[Array]:
         return [] if self._flat else [sources[1][crossings.source] if len(sources[1]) > 1 else sources[1]]
@@ -111,9 +113,11 @@ class OpenGround(Footprints):
         probes[np.argmin(np.abs(along))] = [np.interp(wanted, heights, unit) for unit in np.eye(len(heights))]
         across = np.expm1(np.arange(0, np.log1p(-along[0]) + _ACROSS_STEP, _ACROSS_STEP))
         numbers, waves = _waves(across)
-        flux = section.advection + mixing * section.diffusion
+        flux, lateral = (
+            _bands(part, len(heights) + 1) for part in (section.advection + mixing * section.diffusion, section.lateral)
+        )
         loads = probes.reshape(-1, len(slots))
-        parts = [adjoint_moments(factorise(flux + mixing * k * section.lateral), section.mass, loads) for k in numbers]
+        parts = [adjoint_moments(_Banded(flux + mixing * k * lateral), section.mass, loads) for k in numbers]
         amplitudes: Array = np.array(parts).reshape(len(numbers), 3, *probes.shape)
         if self._flat:
             amplitudes = amplitudes.mean(axis=3, keepdims=True)
@@ -130,6 +134,27 @@ class OpenGround(Footprints):
                 self._plumes[index, layer] = map_coordinates(plumes[:, :, layer, column], [y, x], order=1)
                 self._travels[index, layer] = np.interp(-self._radii, along, (laws[0] + 1j * laws[1])[:, layer])
             self._ready[index] = True
+
+
+class _Banded:
+    """The factors of a section's matrix, which LAPACK finds several times as fast as a sparse solver."""
+
+    def __init__(self, bands: Array) -> None:
+        self._width = len(bands) // 3
+        self._factors, self._pivots, singular = lapack.dgbtrf(bands, self._width, self._width, overwrite_ab=True)
+        if singular:
+            raise ComputationError("the transport over open ground cannot be factorised")
+
+    def solve(self, loads: Array, trans: str) -> Array:
+        width = self._width
+        return np.asarray(lapack.dgbtrs(self._factors, width, width, loads, self._pivots, trans=trans == "T")[0])
+
+
+def _bands(matrix: Any, width: int) -> Array:
+    """In LAPACK's storage, with room for the factors."""
+    entries, bands = sparse.coo_array(matrix), np.zeros((3 * width + 1, matrix.shape[0]), order="F")
+    bands[2 * width + entries.row - entries.col, entries.col] = entries.data
+    return bands
 
 
 def _interpolate(table: Array, coordinates: list[Array]) -> Array:

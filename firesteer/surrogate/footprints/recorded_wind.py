@@ -2,17 +2,20 @@
 
 Gas of a given age has been carried by the mean wind vector over that age. So it is where a steady wind of that vector
 would have put it, and a steady footprint says how much of it arrives. In a uniform wind that is exact.
+
+One anemometer does not tell just which way the gas went. A plume whose direction is off at random is wider on average,
+and at a sensor it comes and goes (Gifford, 1959). Footprints of two widths give that mean and its fluctuation.
 """
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from firesteer.core.arrays import Array, Indices
 from firesteer.core.winds import WindSeries, heading, magnitude
+from firesteer.surrogate.footprints.arrivals import STRATA, Arrivals
 from firesteer.surrogate.footprints.base import Crossings, Footprints
 from firesteer.surrogate.footprints.open_ground import OpenGround
 from firesteer.surrogate.footprints.site_mesh import SiteMesh
@@ -21,10 +24,14 @@ from firesteer.surrogate.transport import Operators, Transport
 LEAST_SPEED = 0.25
 """A footprint needs a wind (m/s); slower air counts as this fast."""
 
-_STRATA = np.array([-1.2, 0.0, 1.2])[:, None]
-"""The younger, middle and older third of the gas, in standard deviations of the logarithm of its wind run."""
 _SAME_WIND = 0.01
-_NEGLIGIBLE = 1e-6
+_SAME_WAY = 0.35
+_OUT_OF_REACH = 1e-4
+_TRACE = 1e-6
+"""A plume times its distance, squared in three dimensions, is only ripples below this."""
+_POINTLIKE = 1e-3
+_ANY_WAY = 1.5
+"""The variance (rad²) of the direction at which a plume lies about evenly round its source."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +39,8 @@ class Weather:
     """How the air differed from the record and the scenario. Each may also be an array with one entry a source.
 
     The wind is veered by ``turn`` degrees and ``speed`` times as fast. The diffusivity is ``mixing`` times as large,
-    and upward ``vertical`` times that again. The air at a time is as the record has it ``lag`` seconds later.
+    and upward ``vertical`` times that again. The air at a time is as the record has it ``lag`` seconds later,
+    but for a random error of ``meander`` times the record's `WindSeries.gustiness`.
     """
 
     turn: Any = 0.0
@@ -40,22 +48,33 @@ class Weather:
     mixing: Any = 1.0
     vertical: Any = 1.0
     lag: Any = 0.0
+    meander: Any = 0.0
+
+
+class Concentrations(NamedTuple):
+    """The ``mean``, and the ``intensity`` of the fluctuation: its standard deviation over the mean, if it has one."""
+
+    mean: Array
+    intensity: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
     """Readings as the footprints take them: a registered probe, a place (east + i north) and a time (s).
 
-    ``blur`` is the standard deviation (s) of the times that a sample is a mean over.
+    ``blur`` is the standard deviation (s) of the times that a sample is a mean over. If any is a beam, ``paths`` lead
+    from each place, which is then the middle, to the far end.
     """
 
     probes: Indices
     places: Any
     times: Array
     blur: Array
+    paths: Any = None
 
     def where(self, keep: Any) -> "Samples":
-        return Samples(self.probes[keep], self.places[keep], self.times[keep], self.blur[keep])
+        paths = None if self.paths is None else self.paths[keep]
+        return Samples(self.probes[keep], self.places[keep], self.times[keep], self.blur[keep], paths)
 
 
 def footprints_of(transport: Transport, beams: bool = False) -> Footprints:
@@ -71,42 +90,34 @@ def _kept(_operators: Operators) -> dict[type, Footprints]:
     return {}
 
 
-@dataclass(frozen=True, eq=False)
-class Arrivals:
-    """The gas that each of some samples would get from a leak of unit rate, by its age.
+class _Pairs(NamedTuple):
+    """Of sources and samples. What all pairs share may be one number."""
 
-    ``strata`` ``(3, samples)`` is the concentration from each third of it. The wind run since it left is lognormal,
-    with ``middle`` and ``spread``; ``run`` is the wind run at the sample's time, and ``age`` (s) the median age.
-    """
-
-    wind: WindSeries
+    source: Indices
+    probe: Indices
+    now: Array
+    distance: Array
+    blur: Array
+    gusts: Array | None
+    breadth: Any
+    """The variance (rad²) of the directions in which the source sees a beam."""
+    veer: Any
+    speed: Any
+    mixing: Any
+    vertical: Any
     lag: Any
-    strata: Array
-    run: Array
-    middle: Array
-    spread: Array
-    age: Array
 
-    @cached_property
-    def steady(self) -> Array:
-        """The concentration from a leak that has always been on."""
-        return np.asarray(self.strata.sum(axis=0))
+    def where(self, keep: Indices) -> "_Pairs":
+        return _Pairs(*(part if np.ndim(part) == 0 else part.take(keep) for part in self))  # type: ignore[arg-type, union-attr]
 
-    def since(self, time: Any) -> Array:
-        """The concentration from a leak that starts at ``time`` (s)."""
-        run = self.run - self.wind.run(time + self.lag)
-        values, front = self.steady * (run > 0), np.flatnonzero((run > 0) & (run < self._longest))
-        arrived = len(_STRATA) * ndtr((np.log(run[front]) - self.middle[front]) / self.spread[front])
-        shares = np.clip(arrived - np.arange(len(_STRATA))[:, None], 0, 1)
-        values[front] = (self.strata[:, front] * shares).sum(axis=0)
-        return np.asarray(values)
+    def crossings(self, headings: Any, speeds: Array) -> Crossings:
+        speeds = np.maximum(self.speed * speeds, LEAST_SPEED)
+        return Crossings(self.source, self.probe, headings * self.veer, speeds, self.mixing, self.vertical)
 
-    @cached_property
-    def _longest(self) -> Array:
-        return np.exp(self.middle + 5 * self.spread)
-
-    def during(self, start: Any, end: Any) -> Array:
-        return self.since(start) - self.since(end)
+    def along(self, moved: Any, age: Array) -> Crossings:
+        """In the mean wind that has moved the gas so far in its age."""
+        length = magnitude(moved := moved + 1e-9)
+        return self.crossings(moved * (1 / length), length / age)
 
 
 class Tracer:
@@ -125,76 +136,128 @@ class Tracer:
         upwind: Array | None = None,
     ) -> None:
         self._footprints, self._wind, self._sources = footprints, wind, footprints.locate(places)
-        self._source, sample = np.divmod(np.arange(len(places) * len(samples.times)), max(len(samples.times), 1))
-        self._samples = samples if len(places) == 1 else samples.where(sample)
-        self._distances = magnitude(self._samples.places - (places[:, 0] + 1j * places[:, 1])[self._source]) + 0.5
-        self._veer, self._speed, self._mixing, self._vertical, self._lag = (
-            value if np.ndim(value) == 0 else np.asarray(value)[self._source]
-            for value in (np.exp(-1j * np.radians(air.turn)), air.speed, air.mixing, air.vertical, air.lag)
-        )
-        if upwind is not None:
-            widened = 1 + upwind[self._source] / (self._mixing * np.hypot(self._distances, 3.0))
-            self._mixing, self._vertical = self._mixing * widened, self._vertical / widened ** (places.shape[1] - 2)
-        self._now = self._samples.times + self._lag
-        self._drift = wind.drift(self._now)
+        self._count, self._layered, size = len(places), places.shape[1] == 3, len(samples.times)
 
-    def steady(self) -> Array:
+        def each(value: Any) -> Any:
+            return value if np.ndim(value) == 0 else value[0] if len(value) == 1 else np.repeat(value, size)
+
+        def every(values: Array) -> Array:
+            return values if len(places) == 1 else np.tile(values, len(places))
+
+        offsets = samples.places - (places[:, :1] + 1j * places[:, 1:2])
+        distance, breadth = magnitude(offsets).ravel() + 0.5, 0.0
+        if samples.paths is not None:
+            breadth = np.angle((offsets + samples.paths) * (offsets - samples.paths).conj()).ravel() ** 2 / 12
+        veer, speed, lag = each(np.exp(-1j * np.radians(air.turn))), each(air.speed), each(air.lag)
+        mixing, vertical, gusts = each(air.mixing), each(air.vertical), None
+        if upwind is not None and upwind.max() > _POINTLIKE:
+            widened = 1 + each(upwind) / (mixing * np.sqrt(distance * distance + 9))
+            mixing, vertical = mixing * widened, vertical / widened if self._layered else vertical
+        if np.any(air.meander) and wind.gustiness.any():
+            gusts = each(air.meander * air.speed) * every(np.interp(samples.times, wind.times, wind.gustiness))
+        source, now = np.arange(len(places)).repeat(size), every(samples.times) + lag
+        seen = source, every(samples.probes), now, distance, every(samples.blur), gusts, breadth
+        self._pairs = _Pairs(*seen, veer, speed, mixing, vertical, lag)
+        # Sources that differ by far less than the margin in `_reached` share one look.
+        turns = np.ptp(np.radians(air.turn)) + np.ptp(places[:, :2], axis=0).max() / distance.min(initial=np.inf)
+        self._alike = turns < _SAME_WAY and np.ptp(np.log(air.mixing)) < 1 and np.ptp(air.meander) < 0.4
+
+    def steady(self) -> Concentrations:
         """The plume of a leak of unit rate in the wind at each sample's own time."""
-        record = self._wind.record(self._now)
-        ways = self._crossings(heading(self._wind.directions[record]), self._wind.speeds[record])
-        return self._footprints.plume(self._sources, ways) / ways.speed
+        pairs, record = self._pairs, self._wind.record(self._pairs.now)
+        ways = pairs.crossings(heading(self._wind.directions)[record], self._wind.speeds[record])
+        plumes, intensity = self._plumes(pairs, ways)
+        return Concentrations(plumes / ways.speed, intensity)
 
-    def puff(self, time: Any) -> Array:
-        """The concentration from a unit mass that is let go at ``time`` (s), which may have one entry a source."""
-        released = (time if np.ndim(time) == 0 else np.asarray(time)[self._source]) + self._lag
-        age = np.maximum(self._now - released, 1e-6)
-        ways = self._along(self._drift - self._wind.drift(released), age)
-        middle, spread = self._footprints.travel(self._sources, ways)
-        spread, run = self._blurred(spread, middle, ways.speed), ways.speed * age
+    def puff(self, time: Any) -> Concentrations:
+        """From a unit mass that is let go at ``time`` (s), which may have one entry a source."""
+        pairs = self._pairs
+        released = (time if np.ndim(time) == 0 else np.asarray(time)[pairs.source]) + pairs.lag
+        age = np.maximum(pairs.now - released, 1e-6)
+        ways = pairs.along(self._wind.drift(pairs.now) - self._wind.drift(released), age)
+        (middle, spread), run = self._travel(pairs, ways), ways.speed * age
         density = np.exp(-0.5 * ((np.log(run) - middle) / spread) ** 2) / (np.sqrt(2 * np.pi) * spread * run)
-        return np.asarray(self._footprints.plume(self._sources, ways) * density)
+        plumes, intensity = self._plumes(pairs, ways)
+        return Concentrations(plumes * density, intensity)
 
     def leak(self, rough: bool = False) -> Arrivals:
         """The arrivals from a leak of unit rate. If ``rough``, gas of all ages has had one wind."""
-        wind, run = self._wind, self._wind.run(self._now)
-        straight = self._distances / self._speed
+        wind, count = self._wind, len(self._pairs.now)
+        reached = np.arange(count) if rough else self._reached()
+        pairs = self._pairs if rough else self._pairs.where(reached)
+        now, run = wind.drift(pairs.now), wind.run(pairs.now)
+        straight = pairs.distance / pairs.speed
         left, drift = wind.at_run(run - straight)
-        ways = self._along(self._drift - drift, self._now - left)
-        middle, spread = self._footprints.travel(self._sources, ways)
-        spread = self._blurred(spread, middle, ways.speed)
+        ways = pairs.along(moved := now - drift, pairs.now - left)
+        middle, spread = self._travel(pairs, ways)
         # A path that winds needs a longer run to cover the same distance.
-        middle = middle - np.log(self._speed * np.clip(magnitude(self._drift - drift) / straight, 0.5, 1))
+        middle = middle - np.log(pairs.speed * np.clip(magnitude(moved) / straight, 0.5, 1))
         if rough:
-            strata = np.tile(self._footprints.plume(self._sources, ways) / (len(_STRATA) * ways.speed), (3, 1))
-            return Arrivals(wind, self._lag, strata, run, middle, spread, np.exp(middle) * self._speed / ways.speed)
-        runs = np.exp(middle + _STRATA * spread)
+            plumes, intensity = self._plumes(pairs, ways)
+            strata = np.tile(plumes / (len(STRATA) * ways.speed), (len(STRATA), 1))
+            age = np.exp(middle) * pairs.speed / ways.speed
+            return Arrivals(wind, pairs.lag, count, reached, strata, run, middle, spread, age, intensity)
+        runs = np.exp(middle + STRATA * spread)
         left, drift = wind.at_run(run - runs)
-        ages, moved = self._now - left, self._drift - drift
-        ways = self._along(moved[1], ages[1])
-        plumes = np.tile(self._footprints.plume(self._sources, ways), (len(_STRATA), 1))
-        # The younger and the older gas need a look of their own only where the wind changed, and some arrives.
+        ages, moved = pairs.now - left, now - drift
+        plumes, intensity = self._plumes(pairs, pairs.along(moved[1], ages[1]))
+        plumes = np.tile(plumes, (len(STRATA), 1))
+        # The younger and the older gas need a look of their own only where the wind changed.
         changed = magnitude(moved[0] * ages[2] - moved[2] * ages[0]) > _SAME_WIND * runs[0] * ages[2]
-        if len(near := np.flatnonzero(changed & (plumes[1] > _NEGLIGIBLE * plumes[1].max(initial=0)))):
-            both = np.tile(near, 2)
-            outer = self._along(moved[::2, near].ravel(), ages[::2, near].ravel(), both)
-            plumes[::2, near] = self._footprints.plume(self._sources, outer).reshape(2, -1)
+        if len(near := np.flatnonzero(changed)):
+            both = pairs.where(np.tile(near, 2))
+            outer = both.along(moved[::2].take(near, axis=1).ravel(), ages[::2].take(near, axis=1).ravel())
+            plumes[::2, near] = self._plume(outer, self._fanning(both, outer)).reshape(2, -1)
         # The gas is as dense as the wind that took it from the source was slow.
         covered = np.maximum(magnitude(moved[-1]) - magnitude(moved[0]), 0.5 * (runs[-1] - runs[0]))
-        slowness = (ages[-1] - ages[0]) / (self._speed * covered * len(_STRATA))
-        return Arrivals(wind, self._lag, plumes * slowness, run, middle, spread, ages[1])
+        slowness = (ages[-1] - ages[0]) / (pairs.speed * covered * len(STRATA))
+        return Arrivals(wind, pairs.lag, count, reached, plumes * slowness, run, middle, spread, ages[1], intensity)
 
-    def _along(self, moved: Any, age: Array, chosen: Any = slice(None)) -> Crossings:
-        length = magnitude(moved := moved + 1e-9)
-        return self._crossings(moved * (1 / length), length / age, chosen)
+    def _reached(self) -> Indices:
+        """The pairs that a plume of generous width reaches at all. Most sensors lie upwind or aside."""
+        wind, size = self._wind, len(self._pairs.now) // self._count
+        pairs = self._pairs.where(np.arange(size)) if self._alike else self._pairs
+        left, drift = wind.at_run(wind.run(pairs.now) - pairs.distance / pairs.speed)
+        ways = pairs.along(wind.drift(pairs.now) - drift, pairs.now - left)
+        fanning = self._fanning(pairs, ways)
+        plumes = self._plume(ways, 0.5 if fanning is None else 0.5 + 2 * fanning)
+        sizes = (plumes * pairs.distance ** (1 + self._layered)).reshape(-1, size)
+        reached = sizes >= _OUT_OF_REACH * sizes.max(axis=1, keepdims=True)
+        return np.flatnonzero(np.broadcast_to(reached, (self._count, size)))
 
-    def _crossings(self, headings: Any, speeds: Array, chosen: Any = slice(None)) -> Crossings:
-        source, probes, veer, speed, mixing, vertical = (
-            value if np.ndim(value) == 0 else value[chosen]
-            for value in (self._source, self._samples.probes, self._veer, self._speed, self._mixing, self._vertical)
+    def _plumes(self, pairs: _Pairs, ways: Crossings) -> Concentrations:
+        """The mean square of a Gaussian plume is, but for a factor, the square of one that is fanned twice as much."""
+        if (fanning := self._fanning(pairs, ways)) is None:
+            return Concentrations(self._plume(ways, None))
+        mean, wider = self._plume(ways, fanning), self._plume(ways, 2 * fanning)
+        trace = _TRACE / pairs.distance ** (1 + self._layered)
+        # A beam catches the plume over a range of directions, as a point would a wider one.
+        caught = 1 + pairs.breadth / self._plume_variance(pairs, ways) if np.ndim(pairs.breadth) else 1
+        squares = ((wider + trace) / (mean + trace)) ** 2 * np.sqrt(1 + 2 * fanning / caught)
+        return Concentrations(mean, np.sqrt(np.maximum(squares - 1, 0)))
+
+    def _fanning(self, pairs: _Pairs, ways: Crossings) -> Array | None:
+        """The variance of the unknown part of the direction, over that of the plume itself."""
+        if pairs.gusts is None:
+            return None
+        variance = np.square(pairs.gusts / ways.speed)
+        return np.asarray(variance / (1 + variance / _ANY_WAY) / self._plume_variance(pairs, ways))
+
+    def _plume_variance(self, pairs: _Pairs, ways: Crossings) -> Array:
+        """Of the directions (rad²) that the plume itself covers."""
+        transport = self._footprints.transport
+        return np.asarray(
+            2 * transport.mixing_length * transport.relative_mixing(ways.speed) * ways.mixing / pairs.distance
         )
-        return Crossings(source, probes, headings * veer, np.maximum(speed * speeds, LEAST_SPEED), mixing, vertical)
 
-    def _blurred(self, spread: Array, middle: Array, speeds: Array) -> Array:
-        if not self._samples.blur.any():
-            return spread
-        return np.sqrt(spread**2 + np.log1p((self._samples.blur * speeds * np.exp(-middle)) ** 2))
+    def _plume(self, ways: Crossings, fanning: Array | float | None) -> Array:
+        if fanning is not None:
+            vertical = ways.vertical / (1 + fanning) if self._layered else ways.vertical
+            ways = replace(ways, mixing=ways.mixing * (1 + fanning), vertical=vertical)
+        return self._footprints.plume(self._sources, ways)
+
+    def _travel(self, pairs: _Pairs, ways: Crossings) -> tuple[Array, Array]:
+        middle, spread = self._footprints.travel(self._sources, ways)
+        if pairs.blur.any():
+            spread = np.sqrt(spread**2 + np.log1p((pairs.blur * ways.speed * np.exp(-middle)) ** 2))
+        return middle, spread

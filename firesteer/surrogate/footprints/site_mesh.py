@@ -27,7 +27,7 @@ class SiteMesh(Footprints):
     """
 
     def __init__(self, transport: Transport) -> None:
-        self._transport, self._mesh = transport, transport.site.mesh
+        self.transport, self._mesh = transport, transport.site.mesh
         x0, y0, x1, y1 = transport.site.bounds
         width = np.degrees(np.sqrt(4 * transport.mixing_length / np.hypot(x1 - x0, y1 - y0)))
         self._directions = round(360 / np.clip(1.5 * width, 5, 15))
@@ -44,12 +44,13 @@ class SiteMesh(Footprints):
         return np.array(numbers, np.intp)[which.ravel()]
 
     def locate(self, places: Array) -> Any:
+        """The vertices round each place, its weights there, and room for the tables' values at it."""
         cells, coordinates = self._mesh.locate(places)
-        return self._mesh.cells[cells], (coordinates * (cells >= 0)[:, None]).astype(np.float32)
+        return self._mesh.cells[cells], (coordinates * (cells >= 0)[:, None]).astype(np.float32), {}
 
     def plume(self, sources: Any, crossings: Crossings) -> Array:
         (root,) = self._interpolate(sources, crossings, [0])
-        across, upward = (self._transport.relative_mixing(crossings.speed, axis) for axis in (0, 1))
+        across, upward = (self.transport.relative_mixing(crossings.speed, axis) for axis in (0, 1))
         return np.square(np.square(np.maximum(root, 0))) * np.sqrt(across / (upward * crossings.vertical))
 
     def travel(self, sources: Any, crossings: Crossings) -> tuple[Array, Array]:
@@ -59,7 +60,7 @@ class SiteMesh(Footprints):
     def _interpolate(self, sources: Any, crossings: Crossings, channels: list[int]) -> list[Array]:
         """Cubic in the direction, and linear in the logarithm of the mixing and within a cell."""
         turn = direction_of(crossings.heading) * (self._directions / 360)
-        mixing = crossings.mixing * self._transport.relative_mixing(crossings.speed)
+        mixing = crossings.mixing * self.transport.relative_mixing(crossings.speed)
         level = np.clip(np.log(mixing) / _LEVEL_STEP - _LEAST_LEVEL, 0, _LEVELS - 1.001)
         sector, below = turn.astype(np.intp), level.astype(np.intp)
         turn, level = turn - sector, level - below
@@ -73,12 +74,14 @@ class SiteMesh(Footprints):
             self._solve(np.unique(nodes[rows < 0]))
             rows = self._rows.take(nodes)
         by_direction = _CATMULL_ROM @ np.array([np.ones(len(turn)), turn, turn * turn, turn * turn * turn])
-        (vertices, shares), results = sources, []
+        (vertices, shares, gathered), results = sources, []
         for channel in channels:
             table = self._values[channel, : self._count]
-            if len(vertices) * self._count < rows.size:
+            if (channel, self._count) not in gathered and len(vertices) * self._count < 2 * rows.size:
                 values = np.einsum("rsk,sk->sr", table[:, vertices].astype(np.float32), shares)
-                corners = values.take(rows + self._count * crossings.source)
+                gathered[channel, self._count] = values
+            if (channel, self._count) in gathered:
+                corners = gathered[channel, self._count].take(rows + self._count * crossings.source)
             else:
                 values = table.take(rows[..., None] * table.shape[1] + vertices[crossings.source])
                 corners = np.einsum("ldnk,nk->ldn", values.astype(np.float32), shares[crossings.source])
@@ -99,7 +102,7 @@ class SiteMesh(Footprints):
             loads = probe_matrix(mesh, starts[chosen], ends[chosen]).T.toarray()
             moments = [(inertia.T @ part).T / mesh.weights for part in adjoint_moments(factors, inertia, loads)]
             middles = (starts + ends)[chosen, None] / 2
-            distances = np.linalg.norm(mesh.points - middles, axis=2) + self._transport.cell_size / 2
+            distances = np.linalg.norm(mesh.points - middles, axis=2) + self.transport.cell_size / 2
             laws = lognormal(moments, distances, 10 * moments[0].max(axis=1, keepdims=True))
             self._rows[chosen, sector, level] = self._append(np.array([fourth_root(moments[0]), *laws]))
 
@@ -109,7 +112,7 @@ class SiteMesh(Footprints):
             while sum(factors.nnz for _, factors in self._factors.values()) > _KEPT_FACTORS:
                 del self._factors[next(iter(self._factors))]
             mixing = np.exp((level + _LEAST_LEVEL) * _LEVEL_STEP)
-            inertia, flux = self._transport.operators.at(REFERENCE_SPEED, 360 * sector / self._directions, mixing)
+            inertia, flux = self.transport.operators.at(REFERENCE_SPEED, 360 * sector / self._directions, mixing)
             self._factors[sector, level] = inertia, factorise(flux / REFERENCE_SPEED)
         return self._factors[sector, level]
 

@@ -177,8 +177,8 @@ def _in_prepared_wind(
     fit = check_fit(estimate)
     if sparse and not unknown_time:
         kept = estimate.observations.where(~np.isin(readings.instruments, fit.suspects))
-        if model.wind is None and prepared.transport is not None:
-            # A series' transport can vary the weather, which its modes can only imitate.
+        if model.wind is None and prepared.transport is not None and prepared.transport.section is None:
+            # Among buildings a series' modes imitate other weather poorly, and its transport has it in full.
             sources = replace(seek(replace(prepared.transport, time_step=None), kept.readings), model=model)
         else:
             sources = seek(model, kept)
