@@ -16,6 +16,7 @@ from firesteer.inference.sources import parameters as p
 from firesteer.inference.sources.instruments import stated
 from firesteer.inference.sources.priors import fixed, normal
 from firesteer.inference.sources.puffs import puffs_on
+from firesteer.inference.sources.reach import Reach
 from firesteer.inference.sources.response import Response, Survey
 from firesteer.surrogate.footprints.base import Footprints
 from firesteer.surrogate.footprints.open_ground import OpenGround
@@ -170,7 +171,7 @@ class RecordedResponse(Response):
                 parts = [[None] * len(rows) if part is None else np.split(part, len(rows)) for part in gas]
                 traced: Iterable[Any] = map(Concentrations, *parts)
             else:
-                traced = tracer.leak().split(len(rows))
+                traced = tracer.leak(some=self._reach(sources[rows], airs[rows])).split(len(rows))
             memory.update(zip((keys[row] for row in rows), traced, strict=True))
         for key in keys:
             memory.move_to_end(key)
@@ -182,6 +183,10 @@ class RecordedResponse(Response):
     @cached_property
     def _memory(self) -> OrderedDict[bytes, Any]:
         return OrderedDict()
+
+    @cached_property
+    def _reach(self) -> Reach:
+        return Reach(self.samples.places, self.lag, lambda sources, airs: self._tracer(sources, airs).reached())
 
     def _tracer(self, sources: Array, air: Array) -> Tracer:
         dimension = self.site.mesh.dimension

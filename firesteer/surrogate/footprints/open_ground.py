@@ -1,5 +1,6 @@
 """Footprints on open ground, where one solution serves every place and every direction of the wind."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ _NEAREST = 0.5
 _RADIUS_STEP = 0.15
 _ANGLES = 128
 _ACROSS_STEP = 0.1
-_LEVEL_STEP = np.log(2) / 2
+_LEVEL_STEP = math.log(2) / 2
 _LEAST_LEVEL, _LEVELS = -9, 25
 _HEIGHT_STEP = 0.02
 
@@ -74,7 +75,7 @@ class OpenGround(Footprints):
         level, stretch = self._mixing(crossings)
         along, across = offsets.real.astype(np.float32), offsets.imag.astype(np.float32)
         radius = np.sqrt(along * along + across * across) + np.float32(1e-6)
-        aside = np.clip((0.5 - 0.5 * along / radius) / (stretch * stretch), 0, 1)
+        aside = ((0.5 - 0.5 * along / radius) / (stretch * stretch)).clip(0, 1)
         angle = (_ANGLES - 1.001) * np.sqrt(np.sqrt(aside))
         root = _interpolate(self._plumes, [level, *self._layer(sources, crossings), self._ring(radius), angle])
         return np.square(np.square(root)) / stretch
@@ -87,21 +88,24 @@ class OpenGround(Footprints):
 
     def _mixing(self, crossings: Crossings) -> tuple[Array, Array]:
         """Each crossing's place on the tables' first axis, and its stretch across the wind."""
-        across, upward = (self.transport.relative_mixing(crossings.speed, axis) for axis in (0, 1))
-        upward = upward * crossings.vertical
-        level = np.clip(np.log(crossings.mixing * upward) / _LEVEL_STEP - _LEAST_LEVEL, 0, _LEVELS - 1.001)
-        level = (level + _LEVELS * self._slots[crossings.probe]).astype(np.float32)
-        below = np.flatnonzero(np.bincount(level.astype(np.intp)))
-        for index in (*below, *(below + 1)):
-            if not self._ready[index]:
-                self._solve(index % _LEVELS)
-        return level, np.sqrt(across / upward).astype(np.float32)
+        speeds = crossings.speed.astype(np.float32)
+        across, upward = (self.transport.relative_mixing(speeds, axis) for axis in (0, 1))
+        upward = np.multiply(upward, crossings.vertical, dtype=np.float32)
+        level = np.log(np.multiply(crossings.mixing, upward, dtype=np.float32)) / _LEVEL_STEP - _LEAST_LEVEL
+        level = level.clip(0, _LEVELS - 1.001)
+        if len(self._heights) > 1:
+            level += (_LEVELS * self._slots.take(crossings.probe)).astype(np.float32)
+        if not (self._ready[:-1] & self._ready[1:]).take(below := level.astype(np.intp)).all():
+            for index in np.union1d(below, below + 1):
+                if not self._ready[index]:
+                    self._solve(index % _LEVELS)
+        return level, np.sqrt(across / upward, dtype=np.float32)
 
     def _layer(self, sources: Any, crossings: Crossings) -> list[Array]:
         return [] if self._flat else [sources[1][crossings.source] if len(sources[1]) > 1 else sources[1]]
 
     def _ring(self, radius: Array) -> Array:
-        return np.asarray(np.clip(np.log(radius / _NEAREST) / _RADIUS_STEP, 0, len(self._radii) - 1.001))
+        return np.asarray((np.log(radius / _NEAREST) / _RADIUS_STEP).clip(0, len(self._radii) - 1.001))
 
     def _solve(self, level: int) -> None:
         """Fill one level's tables for every height, as a sum over waves across the wind."""
@@ -162,13 +166,17 @@ def _interpolate(table: Array, coordinates: list[Array]) -> Array:
     strides = [stride // table.itemsize for stride, size in zip(table.strides, table.shape, strict=True) if size > 1]
     wholes = [np.floor(coordinate) for coordinate in coordinates]
     first = sum(whole.astype(np.int32) * np.int32(stride) for whole, stride in zip(wholes, strides, strict=True))
-    corners = np.zeros(1, np.intp)
+    first, entries, corners = np.asarray(first, np.intp), table.ravel(), [0]
     for stride in strides:
-        corners = np.concatenate([corners, corners + stride])
-    values = table.take(corners[:, None] + first)
+        corners += [corner + stride for corner in corners]
+    values = np.empty((len(corners), len(first)), table.dtype)
+    for corner, row in zip(corners, values, strict=True):
+        entries[corner:].take(first, out=row, mode="clip")
     for coordinate, whole in zip(coordinates[::-1], wholes[::-1], strict=True):
-        low, high = values[: len(values) // 2], values[len(values) // 2 :]
-        values = low + (coordinate - whole) * (high - low)
+        low, values = values[: len(values) // 2], values[len(values) // 2 :]
+        values -= low
+        values *= coordinate - whole
+        values += low
     return np.asarray(values[0])
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firesteer.core.arrays import Array, Indices
+from firesteer.core.arrays import Array, Indices, Mask
 from firesteer.core.winds import WindSeries, heading, magnitude
 from firesteer.surrogate.footprints.arrivals import STRATA, Arrivals
 from firesteer.surrogate.footprints.base import Crossings, Footprints
@@ -25,7 +25,6 @@ LEAST_SPEED = 0.25
 """A footprint needs a wind (m/s); slower air counts as this fast."""
 
 _SAME_WIND = 0.01
-_SAME_WAY = 0.35
 _OUT_OF_REACH = 1e-4
 _TRACE = 1e-6
 """A plume times its distance, squared in three dimensions, is only ripples below this."""
@@ -108,7 +107,7 @@ class _Pairs(NamedTuple):
     lag: Any
 
     def where(self, keep: Indices) -> "_Pairs":
-        return _Pairs(*(part if np.ndim(part) == 0 else part.take(keep) for part in self))  # type: ignore[arg-type, union-attr]
+        return _Pairs(*(part.take(keep) if getattr(part, "ndim", 0) else part for part in self))  # type: ignore[arg-type, union-attr]
 
     def crossings(self, headings: Any, speeds: Array) -> Crossings:
         speeds = np.maximum(self.speed * speeds, LEAST_SPEED)
@@ -136,42 +135,20 @@ class Tracer:
         upwind: Array | None = None,
     ) -> None:
         self._footprints, self._wind, self._sources = footprints, wind, footprints.locate(places)
-        self._count, self._layered, size = len(places), places.shape[1] == 3, len(samples.times)
-
-        def each(value: Any) -> Any:
-            return value if np.ndim(value) == 0 else value[0] if len(value) == 1 else np.repeat(value, size)
-
-        def every(values: Array) -> Array:
-            return values if len(places) == 1 else np.tile(values, len(places))
-
-        offsets = samples.places - (places[:, :1] + 1j * places[:, 1:2])
-        distance, breadth = magnitude(offsets).ravel() + 0.5, 0.0
-        if samples.paths is not None:
-            breadth = np.angle((offsets + samples.paths) * (offsets - samples.paths).conj()).ravel() ** 2 / 12
-        veer, speed, lag = each(np.exp(-1j * np.radians(air.turn))), each(air.speed), each(air.lag)
-        mixing, vertical, gusts = each(air.mixing), each(air.vertical), None
-        if upwind is not None and upwind.max() > _POINTLIKE:
-            widened = 1 + each(upwind) / (mixing * np.sqrt(distance * distance + 9))
-            mixing, vertical = mixing * widened, vertical / widened if self._layered else vertical
-        if np.any(air.meander) and wind.gustiness.any():
-            gusts = each(air.meander * air.speed) * every(np.interp(samples.times, wind.times, wind.gustiness))
-        source, now = np.arange(len(places)).repeat(size), every(samples.times) + lag
-        seen = source, every(samples.probes), now, distance, every(samples.blur), gusts, breadth
-        self._pairs = _Pairs(*seen, veer, speed, mixing, vertical, lag)
-        # Sources that differ by far less than the margin in `_reached` share one look.
-        turns = np.ptp(np.radians(air.turn)) + np.ptp(places[:, :2], axis=0).max() / distance.min(initial=np.inf)
-        self._alike = turns < _SAME_WAY and np.ptp(np.log(air.mixing)) < 1 and np.ptp(air.meander) < 0.4
+        self._samples, self._places, self._air, self._upwind = samples, places, air, upwind
+        self._layered = places.shape[1] == 3
 
     def steady(self) -> Concentrations:
         """The plume of a leak of unit rate in the wind at each sample's own time."""
-        pairs, record = self._pairs, self._wind.record(self._pairs.now)
+        pairs = self._pairs(self._samples)
+        record = self._wind.record(pairs.now)
         ways = pairs.crossings(heading(self._wind.directions)[record], self._wind.speeds[record])
         plumes, intensity = self._plumes(pairs, ways)
         return Concentrations(plumes / ways.speed, intensity)
 
     def puff(self, time: Any) -> Concentrations:
         """From a unit mass that is let go at ``time`` (s), which may have one entry a source."""
-        pairs = self._pairs
+        pairs = self._pairs(self._samples)
         released = (time if np.ndim(time) == 0 else np.asarray(time)[pairs.source]) + pairs.lag
         age = np.maximum(pairs.now - released, 1e-6)
         ways = pairs.along(self._wind.drift(pairs.now) - self._wind.drift(released), age)
@@ -180,18 +157,22 @@ class Tracer:
         plumes, intensity = self._plumes(pairs, ways)
         return Concentrations(plumes * density, intensity)
 
-    def leak(self, rough: bool = False) -> Arrivals:
-        """The arrivals from a leak of unit rate. If ``rough``, gas of all ages has had one wind."""
-        wind, count = self._wind, len(self._pairs.now)
-        reached = np.arange(count) if rough else self._reached()
-        pairs = self._pairs if rough else self._pairs.where(reached)
+    def leak(self, rough: bool = False, some: Indices | None = None) -> Arrivals:
+        """The arrivals from a leak of unit rate. If ``rough``, gas of all ages has had one wind.
+
+        Otherwise only ``some`` samples are traced: by default those that are `reached`.
+        """
+        wind, size, count = self._wind, len(self._samples.times), len(self._samples.times) * len(self._places)
+        if some is None:
+            some = np.arange(size) if rough else np.flatnonzero(self.reached())
+        pairs, reached = self._pairs(self._samples.where(some)), (np.arange(0, count, size)[:, None] + some).ravel()
         now, run = wind.drift(pairs.now), wind.run(pairs.now)
         straight = pairs.distance / pairs.speed
         left, drift = wind.at_run(run - straight)
         ways = pairs.along(moved := now - drift, pairs.now - left)
         middle, spread = self._travel(pairs, ways)
         # A path that winds needs a longer run to cover the same distance.
-        middle = middle - np.log(pairs.speed * np.clip(magnitude(moved) / straight, 0.5, 1))
+        middle = middle - np.log(pairs.speed * (magnitude(moved) / straight).clip(0.5, 1))
         if rough:
             plumes, intensity = self._plumes(pairs, ways)
             strata = np.tile(plumes / (len(STRATA) * ways.speed), (len(STRATA), 1))
@@ -201,11 +182,11 @@ class Tracer:
         left, drift = wind.at_run(run - runs)
         ages, moved = pairs.now - left, now - drift
         plumes, intensity = self._plumes(pairs, pairs.along(moved[1], ages[1]))
-        plumes = np.tile(plumes, (len(STRATA), 1))
+        plumes = plumes[None].repeat(len(STRATA), axis=0)
         # The younger and the older gas need a look of their own only where the wind changed.
         changed = magnitude(moved[0] * ages[2] - moved[2] * ages[0]) > _SAME_WIND * runs[0] * ages[2]
         if len(near := np.flatnonzero(changed)):
-            both = pairs.where(np.tile(near, 2))
+            both = pairs.where(np.concatenate([near, near]))
             outer = both.along(moved[::2].take(near, axis=1).ravel(), ages[::2].take(near, axis=1).ravel())
             plumes[::2, near] = self._plume(outer, self._fanning(both, outer)).reshape(2, -1)
         # The gas is as dense as the wind that took it from the source was slow.
@@ -213,17 +194,39 @@ class Tracer:
         slowness = (ages[-1] - ages[0]) / (pairs.speed * covered * len(STRATA))
         return Arrivals(wind, pairs.lag, count, reached, plumes * slowness, run, middle, spread, ages[1], intensity)
 
-    def _reached(self) -> Indices:
-        """The pairs that a plume of generous width reaches at all. Most sensors lie upwind or aside."""
-        wind, size = self._wind, len(self._pairs.now) // self._count
-        pairs = self._pairs.where(np.arange(size)) if self._alike else self._pairs
+    def reached(self) -> Mask:
+        """The samples that some source's plume, made generously wide, reaches at all."""
+        wind, pairs = self._wind, self._pairs(self._samples)
         left, drift = wind.at_run(wind.run(pairs.now) - pairs.distance / pairs.speed)
         ways = pairs.along(wind.drift(pairs.now) - drift, pairs.now - left)
         fanning = self._fanning(pairs, ways)
         plumes = self._plume(ways, 0.5 if fanning is None else 0.5 + 2 * fanning)
-        sizes = (plumes * pairs.distance ** (1 + self._layered)).reshape(-1, size)
-        reached = sizes >= _OUT_OF_REACH * sizes.max(axis=1, keepdims=True)
-        return np.flatnonzero(np.broadcast_to(reached, (self._count, size)))
+        sizes = (plumes * pairs.distance ** (1 + self._layered)).reshape(len(self._places), -1)
+        return np.asarray((sizes >= _OUT_OF_REACH * sizes.max(axis=1, keepdims=True)).any(axis=0))
+
+    def _pairs(self, samples: Samples) -> _Pairs:
+        wind, places, air, size = self._wind, self._places, self._air, len(samples.times)
+
+        def each(value: Any) -> Any:
+            return value if np.ndim(value) == 0 else value[0] if len(value) == 1 else value.repeat(size)
+
+        def every(values: Array) -> Array:
+            return values if len(places) == 1 else values[None].repeat(len(places), axis=0).ravel()
+
+        offsets = samples.places - (places[:, :1] + 1j * places[:, 1:2])
+        distance, breadth = magnitude(offsets).ravel() + 0.5, 0.0
+        if samples.paths is not None:
+            breadth = np.angle((offsets + samples.paths) * (offsets - samples.paths).conj()).ravel() ** 2 / 12
+        veer, speed, lag = each(np.exp(-1j * np.radians(air.turn))), each(air.speed), each(air.lag)
+        mixing, vertical, gusts = each(air.mixing), each(air.vertical), None
+        if self._upwind is not None and self._upwind.max() > _POINTLIKE:
+            widened = 1 + each(self._upwind) / (mixing * np.sqrt(distance * distance + 9))
+            mixing, vertical = mixing * widened, vertical / widened if self._layered else vertical
+        if np.any(air.meander) and wind.gustiness.any():
+            gusts = each(air.meander * air.speed) * every(np.interp(samples.times, wind.times, wind.gustiness))
+        source, now = np.arange(len(places)).repeat(size), every(samples.times) + lag
+        seen = source, every(samples.probes), now, distance, every(samples.blur), gusts, breadth
+        return _Pairs(*seen, veer, speed, mixing, vertical, lag)
 
     def _plumes(self, pairs: _Pairs, ways: Crossings) -> Concentrations:
         """The mean square of a Gaussian plume is, but for a factor, the square of one that is fanned twice as much."""
