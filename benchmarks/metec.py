@@ -61,14 +61,15 @@ def main() -> None:
     del sys.argv[1:]  # PETSc would take them for its own.
     folder = Path(os.environ["FIRESTEER_DATA"]) / "data" / "tracer" / "metec"
     prepared = fs.load(options.model) if options.model else fs.prepare(fs.load_scenario(folder / "scenario.toml"))
-    started = time.process_time()
+    started, before = time.perf_counter(), sum(os.times()[:4])
     readings = fs.read_readings(folder / "readings.csv", prepared)
     if options.thin is not None:
         readings = readings.where(np.random.default_rng(options.thin).random(len(readings)) > 0.02)
     readings, wind = repeated(readings, prepared.transport.series, options.repeat)
     summary = fs.run_infer(prepared, readings, wind=wind).summary
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"{time.process_time() - started:.0f} s of CPU time, {memory:.0f} MB", *summary["warnings"], sep="\n")
+    seconds, work = time.perf_counter() - started, sum(os.times()[:4]) - before
+    print(f"{seconds:.0f} s, and {work:.0f} s of CPU time; {memory:.0f} MB", *summary["warnings"], sep="\n")
     last = readings.epoch + pd.Timedelta(seconds=readings.times.max())
     rows = [
         (

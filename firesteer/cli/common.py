@@ -1,7 +1,6 @@
 """What the commands share: the ``--json`` option, opening a model and printing a result."""
 
 import gc
-import os
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -35,7 +34,6 @@ TableKeys = Annotated[
 ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
 
 _MODEL_SUFFIXES = {".h5", ".hdf5", ".model"}
-_MOST_THREADS = 8
 
 
 def is_model_file(path: Path) -> bool:
@@ -79,21 +77,16 @@ def prepare_scenario(scenario: "Scenario") -> "Prepared":
 
 
 def _go_online() -> None:
-    """End all MPI ranks but the first, and give dense algebra its threads; Firedrake's stage had one.
-
-    The count is ``FIRESTEER_THREADS``, else ``OPENBLAS_NUM_THREADS``, else the cores available, up to eight.
-    """
+    """End all MPI ranks but the first, and give dense algebra its threads; Firedrake's stage had one."""
     if not is_first():
         raise typer.Exit
 
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
     from threadpoolctl import threadpool_limits
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    asked = os.environ.get("FIRESTEER_THREADS") or os.environ.get("OPENBLAS_NUM_THREADS")
-    if asked and not asked.isdecimal():
-        raise InputError(f"FIRESTEER_THREADS and OPENBLAS_NUM_THREADS must be whole numbers, not {asked!r}")
-    threadpool_limits(int(asked or 0) or min(cores, _MOST_THREADS), user_api="blas")
+    from firesteer.core.workers import cores
+
+    threadpool_limits(cores("OPENBLAS_NUM_THREADS"), user_api="blas")
 
 
 def emit(summary: Mapping[str, Any], as_json: bool, text: str | Iterable[str] = "") -> None:

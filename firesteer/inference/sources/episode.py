@@ -128,15 +128,15 @@ class Episode:
 
     def signals(self, vector: Array) -> Array:
         """What each source of one vector adds to each reading on average, before the gains."""
-        return self._gases(vector[None])[0, 0]
+        return self.gases(vector[None])[0, 0]
 
     def gas(self, vector: Array) -> Array:
         """The mean of all the sources' gas at each reading before the gains, and in gusts its variance over that."""
-        gases = self._gases(vector.reshape(-1, vector.shape[-1])).sum(axis=2)
-        gases[1:] /= np.abs(gases[0]) + 1e-200
+        gases = summed(self.gases(vector.reshape(-1, vector.shape[-1])))
         return np.asarray(gases.reshape(len(gases), *vector.shape[:-1], -1))
 
-    def _gases(self, vectors: Array) -> Array:
+    def gases(self, vectors: Array) -> Array:
+        """``(1 or 2, vectors, sources, readings)``: the mean of each source's gas, and in gusts its variance."""
         sources = self.layout.sources(vectors)
         gases = np.empty((1 + self.response.gusty, *sources.shape[:2], len(self.readings)))
         for which, rows in enumerate(sources.swapaxes(0, 1)):
@@ -187,6 +187,13 @@ class Episode:
     @cached_property
     def _laws(self) -> dict[Anchors, Laws]:
         return {}
+
+
+def summed(gases: Array) -> Array:
+    """From `Episode.gases` to `Episode.gas`."""
+    gas = gases.sum(axis=2)
+    gas[1:] /= np.abs(gas[0]) + 1e-200
+    return np.asarray(gas)
 
 
 def intensity_of(gas: Array) -> Array:

@@ -1,6 +1,7 @@
 """Finding the compact sources that explain some readings: how many, where, when, how strong and how sure."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from firesteer.core.progress import task
 from firesteer.core.sensors import Readings
 from firesteer.core.site import BREATHING_HEIGHT
 from firesteer.core.winds import WindSeries
+from firesteer.core.workers import side_by_side
 from firesteer.inference.field.forward_rows import Rows
 from firesteer.inference.field.observations import Background, Observations, check_readings
 from firesteer.inference.sources import checks
@@ -78,12 +80,14 @@ def find_sources(
             record, kept = _within_horizon(record)
             readings = readings.where(np.arange(len(readings))[kept])
         record, searches = _search(record, most)
-    rng, span, found = np.random.default_rng(seed), (readings.times[0], readings.times[-1]), []
+    span, found = (readings.times[0], readings.times[-1]), []
+    active = [(episode, account) for _, episode, account in searches if len(account.best)]
     # The many episodes of a long record each get less work, down to a third.
-    effort /= min(np.sqrt(max(sum(bool(len(account.best)) for *_, account in searches), 1)), 3.0)
-    with task("Sampling the sources", len(searches)) as advance:
-        for _, episode, account in searches:
-            leaks = describe(episode, account, span, effort, rng) if len(account.best) else []
+    effort /= min(np.sqrt(max(len(active), 1)), 3.0)
+    jobs = [partial(describe, *each, span, effort, np.random.default_rng([seed, k])) for k, each in enumerate(active)]
+    with task("Sampling the sources", len(active)) as advance:
+        results = side_by_side(jobs, [len(episode.readings) for episode, _ in active])
+        for (episode, _), leaks in zip(active, results, strict=True):
             faint = checks.traces(leaks, episode.readings.wander)
             found += [leak for leak in leaks if leak not in faint]
             warnings += [checks.trace(leak) for leak in faint]
@@ -167,7 +171,10 @@ def _within_horizon(record: Record) -> tuple[Record, slice]:
 
 def _search(record: Record, most: int) -> tuple[Record, list[tuple[slice, Episode, Account]]]:
     """Search every episode; and again from those sources, with what they show of the background and the errors."""
-    searches = [(part, episode := record.episode(part), search(episode, most)) for part in record.parts()]
+    parts = record.parts()
+    episodes, sizes = [record.episode(part) for part in parts], [part.stop - part.start for part in parts]
+    accounts = side_by_side([partial(search, episode, most) for episode in episodes], sizes)
+    searches = list(zip(parts, episodes, accounts, strict=True))
     if not any(len(account.best) for *_, account in searches):
         return record, searches
     fits = [(episode, account.best) for _, episode, account in searches]
@@ -175,15 +182,21 @@ def _search(record: Record, most: int) -> tuple[Record, list[tuple[slice, Episod
     if record.estimated:
         signal, levels, spread = _fitted(record, searches)
         record = replace(record, background=drift(record.readings, signal + record.response.baseline, spread, levels))
-    again = []
-    for (part, episode, account), share, turn in zip(searches, worths, turns(fits, worths), strict=True):
-        if record.estimated or turn or share < 1:
-            episode = replace(record.episode(part) if record.estimated else episode, worth=share, turn=turn)
-            start = account.best.vector.copy()
-            start[episode.layout.offsets] = 0
-            account = search(episode, most, replace(account.best, vector=start), account.rivals)
-        again.append((part, episode, with_rivals(episode, account)))
-    return record, again
+        episodes = [record.episode(part) for part in parts]
+    episodes = [
+        replace(episode, worth=share, turn=turn)
+        for episode, share, turn in zip(episodes, worths, turns(fits, worths), strict=True)
+    ]
+    jobs = [partial(_again, episode, account, most) for episode, (*_, account) in zip(episodes, searches, strict=True)]
+    return record, list(zip(parts, episodes, side_by_side(jobs, sizes), strict=True))
+
+
+def _again(episode: Episode, account: Account, most: int) -> Account:
+    if episode.estimated or episode.turn or episode.worth < 1:
+        start = account.best.vector.copy()
+        start[episode.layout.offsets] = 0
+        account = search(episode, most, replace(account.best, vector=start), account.rivals)
+    return with_rivals(episode, account)
 
 
 def _fitted(record: Record, searches: list[tuple[slice, Episode, Account]]) -> tuple[Array, Array, Array]:
