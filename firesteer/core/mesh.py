@@ -120,16 +120,16 @@ class Mesh:
         @lru_cache(maxsize=4096)
         def tile(x: int, y: int) -> tuple[Indices, Array]:
             cells = np.flatnonzero((west <= x) & (x <= east) & (south <= y) & (y <= north))
-            return cells, self._barycentric_maps(cells)
+            return cells, self._barycentric_maps(cells).transpose(1, 2, 0).reshape(dimension + 1, -1)
 
         @lru_cache(maxsize=64)
         def locate(*point: float) -> tuple[int, Array]:
             if not math.isfinite(sum(point)):
                 return outside
             cells, maps = tile(math.floor(point[0] / side), math.floor(point[1] / side))
-            local = np.array([*point, 1.0]) @ maps
-            inside = np.flatnonzero(local.min(axis=1) >= _INSIDE)
-            return (int(cells[inside[0]]), local[inside[0]]) if len(inside) else outside
+            local = (np.array([*point, 1.0]) @ maps).reshape(dimension + 1, -1)
+            inside = np.flatnonzero(local.min(axis=0) >= _INSIDE)
+            return (int(cells[inside[0]]), local[:, inside[0]].copy()) if len(inside) else outside
 
         return locate
 

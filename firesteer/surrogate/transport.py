@@ -89,4 +89,5 @@ class Transport:
 
     def relative_mixing(self, speeds: Array, axis: int = 0) -> Array:
         """The horizontal (0) or vertical (1) diffusivity over the speed, as a multiple of it at `REFERENCE_SPEED`."""
-        return 1 + self.fixed_share[axis] * (REFERENCE_SPEED / speeds - 1)
+        share = float(self.fixed_share[axis])
+        return share * REFERENCE_SPEED / speeds + (1 - share)

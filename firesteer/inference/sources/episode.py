@@ -1,9 +1,9 @@
 """The posterior density of one episode: a stretch of readings with its own sources, weather and errors."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -68,6 +68,10 @@ class Episode:
         """Each reading's time, from -1/2 at the first to 1/2 at the last."""
         times = self.readings.times
         return np.asarray((times - times[0]) / (np.ptp(times) or 1.0) - 0.5)
+
+    def afresh(self) -> Self:
+        """With nothing remembered, so that a job gives the same in this process as in another."""
+        return replace(self, response=self.response.where(slice(None)))
 
     def time_columns(self, vector: Array) -> Indices:
         """The positions of the sources' own starts and ends."""

@@ -81,7 +81,7 @@ def find_sources(
             readings = readings.where(np.arange(len(readings))[kept])
         record, searches = _search(record, most)
     span, found = (readings.times[0], readings.times[-1]), []
-    active = [(episode, account) for _, episode, account in searches if len(account.best)]
+    active = [(episode.afresh(), account) for _, episode, account in searches if len(account.best)]
     # The many episodes of a long record each get less work, down to a third.
     effort /= min(np.sqrt(max(len(active), 1)), 3.0)
     jobs = [partial(describe, *each, span, effort, np.random.default_rng([seed, k])) for k, each in enumerate(active)]
@@ -173,7 +173,7 @@ def _search(record: Record, most: int) -> tuple[Record, list[tuple[slice, Episod
     """Search every episode; and again from those sources, with what they show of the background and the errors."""
     parts = record.parts()
     episodes, sizes = [record.episode(part) for part in parts], [part.stop - part.start for part in parts]
-    accounts = side_by_side([partial(search, episode, most) for episode in episodes], sizes)
+    accounts = side_by_side([partial(search, episode.afresh(), most) for episode in episodes], sizes)
     searches = list(zip(parts, episodes, accounts, strict=True))
     if not any(len(account.best) for *_, account in searches):
         return record, searches
@@ -192,6 +192,7 @@ def _search(record: Record, most: int) -> tuple[Record, list[tuple[slice, Episod
 
 
 def _again(episode: Episode, account: Account, most: int) -> Account:
+    episode = episode.afresh()
     if episode.estimated or episode.turn or episode.worth < 1:
         start = account.best.vector.copy()
         start[episode.layout.offsets] = 0
