@@ -5,8 +5,8 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import get_context, parent_process
 from typing import Any, TypeVar
@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from firesteer.core.errors import ComputationError, InputError
-from firesteer.core.progress import showing
+from firesteer.core.progress import Advance, showing
 
 Result = TypeVar("Result")
 
@@ -33,23 +33,30 @@ def cores(*variables: str) -> int:
     return (int(os.environ[name]) if name else 0) or min(available, _MOST_CORES)
 
 
-def side_by_side(jobs: Sequence[Callable[[], Result]], sizes: Sequence[float]) -> Iterator[Result]:
-    """Yield each job's result in order. Jobs of the greatest ``sizes`` start first.
+def side_by_side(
+    jobs: Sequence[Callable[[], Result]], sizes: Sequence[float], advance: Advance = lambda _: None
+) -> list[Result]:
+    """Each job's result. Jobs of the greatest ``sizes`` start first, and each that ends makes the progress ``advance``.
 
     On Linux they run in forked processes, which share the caller's arrays without a copy. So a job must change
     nothing that the caller needs, and must not use MPI. Elsewhere forking is unsafe, and they run one after another.
     """
-    count = min(cores(), len(jobs))
+    count, results = min(cores(), len(jobs)), []
     if count < 2 or len(jobs) < _LEAST_JOBS or sys.platform != "linux" or parent_process() is not None:
-        yield from (job() for job in jobs)
-        return
+        for job in jobs:
+            results.append(job())
+            advance(1)
+        return results
     pool = ProcessPoolExecutor(count, get_context("fork"), _begin, (jobs,))
     try:
         with warnings.catch_warnings():
             # The other threads draw progress bars and serve pages. No job needs a lock of theirs.
             warnings.filterwarnings("ignore", ".*is multi-threaded, use of fork", DeprecationWarning)
             futures = {k: pool.submit(_work, k) for k in sorted(range(len(jobs)), key=lambda k: -sizes[k])}
-        yield from (futures[k].result() for k in range(len(jobs)))
+        for future in as_completed(futures.values()):
+            future.result()
+            advance(1)
+        return [futures[k].result() for k in range(len(jobs))]
     except BrokenProcessPool:
         raise ComputationError(
             "a worker process was killed, perhaps for lack of memory; set FIRESTEER_THREADS=1 to use none"

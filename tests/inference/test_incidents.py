@@ -14,6 +14,7 @@ import firesteer as fs
 from firesteer.cli.main import main
 from firesteer.core.equipment import Equipment
 from firesteer.core.winds import WindSeries
+from firesteer.inference.sources.recorded_response import RecordedResponse
 
 POINTS = np.array([(x, y) for x in (-20, 20, 55) for y in (-45, -15, 15, 45)], float)
 TIMES = np.arange(10, 401, 10.0)
@@ -130,6 +131,37 @@ def test_a_plume_that_meanders_unseen_by_the_anemometer(transport, rng):
     assert_leak(leak, PLACE, 50, 1800, 9000, metres=8, share=0.2, seconds=120)
     assert leak.strength_interval[0] < 50 < leak.strength_interval[1]
     assert np.median(leak.weather.meander) > 0.3
+
+
+def test_no_gas_is_lost_by_tracing_only_the_readings_within_reach(transport, rng):
+    times = np.arange(60, 3600, 60.0)
+    wind = meander(rng, times[-1], step=60, direction=265, degrees=70, memory=60)
+    readings = fs.Sensors.at(POINTS, times, NOISE).readings(np.zeros((len(times), len(POINTS))))
+    response = RecordedResponse.of(transport, wind, readings, 60.0)
+    sources = np.tile([*PLACE, 0, -2, 1, 0, -1e4, 1e4], (40, 1))
+    sources[:, :2] += rng.normal(0, 2, (40, 2))
+    airs = rng.normal([0, 0, -1, 0, 30, -2, 0], [5, 0.1, 0.3, 0, 30, 0.3, 0], (40, 7))
+    for source, air in zip(sources[:, None], airs[:, None], strict=True):
+        everything = response._tracer(source, air).leak(some=np.arange(len(readings))).steady
+        assert response.gas(source, air)[0].mean == pytest.approx(everything, abs=2e-3 * everything.max())
+
+
+def test_the_episodes_of_a_long_record_give_the_same_on_one_core_and_on_two(transport, rng, monkeypatch):
+    times, starts = np.arange(30, 25_000, 30.0), (2000, 10_000, 18_000)
+    wind, values = meander(rng, times[-1], step=30, direction=260, degrees=12), np.zeros((len(times), len(POINTS)))
+    for start in starts:
+        for row in np.flatnonzero((times > start) & (times < start + 700)):
+            values[row] = 50 * exact(wind, 3, POINTS, [times[row]], PLACE, start, start + 600, step=1)[0]
+    values, equipment, runs = rng.normal(values, NOISE), Equipment(("pump", "flange"), np.array([PLACE, OTHER])), []
+    for cores in "12":
+        monkeypatch.setenv("FIRESTEER_THREADS", cores)
+        runs.append(seek(transport, values, wind, times, equipment=equipment))
+    assert len(runs[0].episodes) == 3
+    for start, alone, shared in zip(
+        starts, *(sorted(run.found, key=lambda leak: leak.start) for run in runs), strict=True
+    ):
+        assert_leak(shared, PLACE, 50, start, start + 600, seconds=30)
+        assert np.array_equal(alone.draws, shared.draws)
 
 
 def test_slow_sensors_do_not_delay_the_end(transport, rng):

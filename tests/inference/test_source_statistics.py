@@ -57,6 +57,16 @@ def test_where_no_gas_is_due_the_error_is_the_noise_whatever_the_scatter(scatter
     )
 
 
+@pytest.mark.parametrize("intensity", [30.0, 100.0, 300.0])
+def test_the_far_tail_of_a_meandering_plume_is_as_no_gas(intensity):
+    values = np.random.default_rng(0).normal(0, 0.1, 50) + 2 * (np.arange(50) == 20)
+    faint, none = (
+        Errors(measured(values), values, np.full(50, level), 0.3, 1.0, 5.0, intensity).log_likelihood
+        for level in (0.003 / intensity**2, 0.0)
+    )
+    assert faint == pytest.approx(none, abs=0.01)
+
+
 def test_gas_that_comes_and_goes_keeps_its_intensity():
     intensities = np.array([0.1, 0.5, 2.0, 8.0])
     chance, variance = intermittency(np.full(4, 1e3), intensities)

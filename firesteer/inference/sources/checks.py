@@ -1,6 +1,7 @@
 """Whether the sources are a sound account of the readings, and what to doubt."""
 
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 
 import numpy as np
 from scipy.special import chdtrc
@@ -66,10 +67,11 @@ def traces(sources: Sequence[Source], wander: float) -> list[Source]:
     return [source for source in sorted(sources, key=lambda source: source.signal)[:-1] if source.signal < least]
 
 
-def trace(source: Source) -> str:
+def trace(source: Source, epoch: datetime | None) -> str:
     x, y = source.place[:2]
+    start = f"{epoch + timedelta(seconds=source.start):%Y-%m-%d %H:%M}" if epoch else f"{source.start:.0f} s"
     return (
-        f"{source.seen_by[0]!r} also shows a trace of gas from about {source.start:.0f} s, as if from "
+        f"{source.seen_by[0]!r} also shows a trace of gas from about {start}, as if from "
         f"{source.candidate or f'({x:.0f}, {y:.0f})'}. It is no larger than the instrument's drift, and is not listed."
     )
 

@@ -86,12 +86,11 @@ def find_sources(
     effort /= min(np.sqrt(max(len(active), 1)), 3.0)
     jobs = [partial(describe, *each, span, effort, np.random.default_rng([seed, k])) for k, each in enumerate(active)]
     with task("Sampling the sources", len(active)) as advance:
-        results = side_by_side(jobs, [len(episode.readings) for episode, _ in active])
-        for (episode, _), leaks in zip(active, results, strict=True):
-            faint = checks.traces(leaks, episode.readings.wander)
-            found += [leak for leak in leaks if leak not in faint]
-            warnings += [checks.trace(leak) for leak in faint]
-            advance(1)
+        results = side_by_side(jobs, [len(episode.readings) for episode, _ in active], advance)
+    for leaks in results:
+        faint = checks.traces(leaks, record.readings.wander)
+        found += [leak for leak in leaks if leak not in faint]
+        warnings += [checks.trace(leak, readings.epoch) for leak in faint]
     found.sort(key=lambda source: -source.strength)
     signal, levels, _ = _fitted(record, searches)
     excess = record.readings.values - levels - record.response.baseline

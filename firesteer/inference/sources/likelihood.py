@@ -137,6 +137,7 @@ class Errors:
         excess, level = np.broadcast_arrays((excess / self.noise).astype(signal.dtype, copy=False), signal / self.noise)
         some, within, variance = None, 0.0, scatter * scatter
         if intensity is not None:
+            intensity = np.broadcast_to(intensity, level.shape)
             peaks = np.abs(level) * (1 + intensity * intensity)
             some = np.flatnonzero((peaks > _NO_GAS).reshape(-1, len(readings)).any(axis=0))
             self._chance, within = intermittency(level := level.take(some, axis=-1), intensity.take(some, axis=-1))

@@ -10,8 +10,9 @@ from firesteer.inference.sources import parameters as p
 _SAME_WAY = 0.3
 """The angle (rad) by which the wind may turn, or the source move as seen from the nearest sample."""
 _SAME_AIR = {p.SPEED: 0.4, p.MIXING: 0.7, p.MEANDER: 0.4}
-_LAGS = np.array([-0.6, -0.2, 0.2, 0.6])
-"""Another lag is another record of the wind, which no margin covers. So a look is taken at these shares of it."""
+_LOOKS = np.array([(-0.6, -0.7), (-0.2, -1.0), (0.0, 0.0), (0.2, -1.0), (0.6, -0.7), (0.6, 0.7)])
+"""Gas of another lag or age met other records of the wind, which no margin covers. So the looks differ by these shares
+of the lag, and these logarithms of the speed."""
 _KEPT = 32
 
 
@@ -25,7 +26,8 @@ class Reach:
         self._places, self._look, self._masks = np.unique(places), look, np.zeros((0, len(places)), bool)
         self._margins = np.full(p.RELEASE, np.inf)
         self._margins[[*_SAME_AIR, p.LAG]] = *_SAME_AIR.values(), lag / 2 or np.inf
-        self._shifts = np.outer(np.unique(lag * _LAGS), np.arange(p.RELEASE + 1) == p.LAG)
+        self._shifts = np.zeros((len(_LOOKS), p.RELEASE + 1))
+        self._shifts[:, [p.LAG, p.SPEED]] = _LOOKS * (lag, 1)
         self._sources, self._airs, self._nearest = np.zeros((0, p.COLUMNS)), np.zeros((0, p.RELEASE + 1)), np.zeros(0)
 
     def __call__(self, sources: Array, airs: Array) -> Indices:

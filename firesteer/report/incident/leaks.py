@@ -94,7 +94,7 @@ def _timeline(leaks: Sequence[tuple[int, Leak]], units: Units, clock: Clock, spa
     names = [literal(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…") for name in rows]
     yaxis = {"tickvals": list(range(len(rows))), "ticktext": names, "range": [len(rows) - 0.5, -0.5], "zeroline": False}
     chart = time_chart(
-        "When each was on", clock, "", traces, yaxis=yaxis, height=26 * len(rows) + 66, hovermode="closest"
+        "When each leak was on", clock, "", traces, yaxis=yaxis, height=26 * len(rows) + 66, hovermode="closest"
     )
     chart.figure["layout"]["xaxis"]["range"] = axis_times(clock, np.array([first, max(last, first + 1)]))
     return Chart(chart.title, chart.figure, wide=True)
