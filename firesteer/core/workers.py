@@ -1,5 +1,7 @@
 """Sharing independent jobs among the processor's cores."""
 
+import math
+import mmap
 import os
 import signal
 import sys
@@ -11,6 +13,8 @@ from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import get_context, parent_process
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
 from threadpoolctl import threadpool_limits
 
 from firesteer.core.errors import ComputationError, InputError
@@ -38,8 +42,8 @@ def side_by_side(
 ) -> list[Result]:
     """Each job's result. Jobs of the greatest ``sizes`` start first, and each that ends makes the progress ``advance``.
 
-    On Linux they run in forked processes, which share the caller's arrays without a copy. So a job must change
-    nothing that the caller needs, and must not use MPI. Elsewhere forking is unsafe, and they run one after another.
+    On Linux they run in forked processes, which share the caller's arrays without a copy. So a job's changes are
+    lost but in `shared_zeros`, and it must not use MPI. Elsewhere forking is unsafe, and they run one after another.
     """
     count, results = min(cores(), len(jobs)), []
     if count < 2 or len(jobs) < _LEAST_JOBS or sys.platform != "linux" or parent_process() is not None:
@@ -63,6 +67,11 @@ def side_by_side(
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def shared_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """An array in which the caller and its workers see each other's changes."""
+    return np.ndarray(shape, dtype, mmap.mmap(-1, math.prod(shape) * np.dtype(dtype).itemsize))
 
 
 def _begin(jobs: Sequence[Callable[[], Any]]) -> None:

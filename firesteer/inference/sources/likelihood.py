@@ -74,7 +74,7 @@ class _State:
         self._scatters = scatters = np.sqrt(variances + self.of(readings.columns(excess.dtype)[1]))
         self.observed = scatters * self.of(excess)
         self.expected: Any = 0.0 if medians is None else scatters * medians
-        self._centres: Any = 0.0 if medians is None else _asinh(self.expected)[0]
+        self._centres: Any = 0.0 if medians is None else _asinh(np.asarray(self.expected))[0]
         stable, self.widths = _asinh(self.observed)
         self.errors = (stable - self._centres) / scatters
         shown = self.observed - 2 * scatters if readings.places is None else np.full_like(stable, -np.inf)
@@ -135,6 +135,7 @@ class Errors:
         stated, _, gaps, wander = readings.columns(signal.dtype)
         self.readings, self.noise = readings, noise_scale * stated
         excess, level = np.broadcast_arrays((excess / self.noise).astype(signal.dtype, copy=False), signal / self.noise)
+        within: Array | float
         some, within, variance = None, 0.0, scatter * scatter
         if intensity is not None:
             intensity = np.broadcast_to(intensity, level.shape)

@@ -11,6 +11,7 @@ from scipy.ndimage import map_coordinates
 from firesteer.core.arrays import Array, Indices
 from firesteer.core.errors import ComputationError
 from firesteer.core.winds import magnitude
+from firesteer.core.workers import shared_zeros
 from firesteer.surrogate.footprints.base import Crossings, Footprints, adjoint_moments, fourth_root, lognormal
 from firesteer.surrogate.transport import Transport
 
@@ -49,12 +50,12 @@ class OpenGround(Footprints):
         heights = np.expm1(_HEIGHT_STEP * np.round(np.log1p(np.maximum(heights, 0)) / _HEIGHT_STEP))
         if new := sorted(set(heights.tolist()) - set(self._heights)):
             self._heights += new
-            self._ready = np.r_[self._ready, np.zeros(len(new) * _LEVELS, bool)]
-            plumes = np.zeros((len(self._ready), *self._plumes.shape[1:]), np.float32)
-            filled = np.flatnonzero(self._ready)
-            plumes[filled] = self._plumes[filled]
-            self._plumes = plumes
-            self._travels = np.pad(self._travels, [(0, len(new) * _LEVELS), (0, 0), (0, 0)])
+            filled, old = np.flatnonzero(self._ready), (self._plumes, self._travels, self._ready)
+            # Any worker would solve a level to the same values, so the first does it for all.
+            grown = [shared_zeros((len(self._heights) * _LEVELS, *part.shape[1:]), part.dtype) for part in old]
+            for larger, part in zip(grown, old, strict=True):
+                larger[filled] = part[filled]
+            self._plumes, self._travels, self._ready = grown
         self._places = np.r_[self._places, distinct[:, :2] @ [1, 1j]]
         self._slots = np.r_[self._slots, [self._heights.index(height) for height in heights.tolist()]]
         return which.ravel() + len(self._places) - len(distinct)
@@ -96,7 +97,7 @@ class OpenGround(Footprints):
         if len(self._heights) > 1:
             level += (_LEVELS * self._slots.take(crossings.probe)).astype(np.float32)
         if not (self._ready[:-1] & self._ready[1:]).take(below := level.astype(np.intp)).all():
-            for index in np.union1d(below, below + 1):
+            for index in np.union1d(below, below + 1).tolist():
                 if not self._ready[index]:
                     self._solve(index % _LEVELS)
         return level, np.sqrt(across / upward, dtype=np.float32)
