@@ -38,14 +38,14 @@ def cores(*variables: str) -> int:
 
 
 def side_by_side(
-    jobs: Sequence[Callable[[], Result]], sizes: Sequence[float], advance: Advance = lambda _: None
+    jobs: Sequence[Callable[[], Result]], sizes: Sequence[float], advance: Advance = lambda _: None, apart: bool = True
 ) -> list[Result]:
     """Each job's result. Jobs of the greatest ``sizes`` start first, and each that ends makes the progress ``advance``.
 
-    On Linux they run in forked processes, which share the caller's arrays without a copy. So a job's changes are
-    lost but in `shared_zeros`, and it must not use MPI. Elsewhere forking is unsafe, and they run one after another.
+    If they may run ``apart``, on Linux they do so in forked processes, which share the caller's arrays without a copy.
+    A job's changes are then lost but in `shared_zeros`, and it must not use MPI. Elsewhere forking is unsafe.
     """
-    count, results = min(cores(), len(jobs)), []
+    count, results = min(cores(), len(jobs)) * apart, []
     if count < 2 or len(jobs) < _LEAST_JOBS or sys.platform != "linux" or parent_process() is not None:
         for job in jobs:
             results.append(job())

@@ -1,18 +1,20 @@
 """Finding the compact sources that explain some readings: how many, where, when, how strong and how sure."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from firesteer.core.arrays import Array
 from firesteer.core.equipment import Equipment
 from firesteer.core.errors import InputError
-from firesteer.core.progress import task
+from firesteer.core.progress import Advance, task
 from firesteer.core.sensors import Readings
 from firesteer.core.site import BREATHING_HEIGHT
 from firesteer.core.winds import WindSeries
-from firesteer.core.workers import side_by_side
+from firesteer.core.workers import Result, side_by_side
 from firesteer.inference.field.forward_rows import Rows
 from firesteer.inference.field.observations import Background, Observations, check_readings
 from firesteer.inference.sources import checks
@@ -81,12 +83,12 @@ def find_sources(
             readings = readings.where(np.arange(len(readings))[kept])
         record, searches = _search(record, most)
     span, found = (readings.times[0], readings.times[-1]), []
-    active = [(episode.afresh(), account) for _, episode, account in searches if len(account.best)]
+    active = [(episode, account) for _, episode, account in searches if len(account.best)]
     # The many episodes of a long record each get less work, down to a third.
     effort /= min(np.sqrt(max(len(active), 1)), 3.0)
-    jobs = [partial(describe, *each, span, effort, np.random.default_rng([seed, k])) for k, each in enumerate(active)]
+    calls = [(*each, span, effort, np.random.default_rng([seed, k])) for k, each in enumerate(active)]
     with task("Sampling the sources", len(active)) as advance:
-        results = side_by_side(jobs, [len(episode.readings) for episode, _ in active], advance)
+        results = _for_each(describe, calls, advance)
     for leaks in results:
         faint = checks.traces(leaks, record.readings.wander)
         found += [leak for leak in leaks if leak not in faint]
@@ -171,8 +173,8 @@ def _within_horizon(record: Record) -> tuple[Record, slice]:
 def _search(record: Record, most: int) -> tuple[Record, list[tuple[slice, Episode, Account]]]:
     """Search every episode; and again from those sources, with what they show of the background and the errors."""
     parts = record.parts()
-    episodes, sizes = [record.episode(part) for part in parts], [part.stop - part.start for part in parts]
-    accounts = side_by_side([partial(search, episode.afresh(), most) for episode in episodes], sizes)
+    episodes = [record.episode(part) for part in parts]
+    accounts = _for_each(search, [(episode, most) for episode in episodes])
     searches = list(zip(parts, episodes, accounts, strict=True))
     if not any(len(account.best) for *_, account in searches):
         return record, searches
@@ -186,12 +188,21 @@ def _search(record: Record, most: int) -> tuple[Record, list[tuple[slice, Episod
         replace(episode, worth=share, turn=turn)
         for episode, share, turn in zip(episodes, worths, turns(fits, worths), strict=True)
     ]
-    jobs = [partial(_again, episode, account, most) for episode, (*_, account) in zip(episodes, searches, strict=True)]
-    return record, list(zip(parts, episodes, side_by_side(jobs, sizes), strict=True))
+    accounts = _for_each(_again, [(*each, most) for each in zip(episodes, accounts, strict=True)])
+    return record, list(zip(parts, episodes, accounts, strict=True))
+
+
+def _for_each(
+    work: Callable[..., Result], calls: Sequence[tuple[Any, ...]], advance: Advance = lambda _: None
+) -> list[Result]:
+    """``work`` for each call's episode and further arguments."""
+    episodes: list[Episode] = [call[0].afresh() for call in calls]
+    jobs = [partial(work, episode, *call[1:]) for episode, call in zip(episodes, calls, strict=True)]
+    apart = all(episode.response.shareable for episode in episodes)
+    return side_by_side(jobs, [len(episode.readings) for episode in episodes], advance, apart)
 
 
 def _again(episode: Episode, account: Account, most: int) -> Account:
-    episode = episode.afresh()
     if episode.estimated or episode.turn or episode.worth < 1:
         start = account.best.vector.copy()
         start[episode.layout.offsets] = 0

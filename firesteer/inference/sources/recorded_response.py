@@ -81,6 +81,7 @@ class RecordedResponse(Response):
         steady = self.transport.kind == "continuous" and self.transport.time_step is None
         vars(self).update(site=self.transport.site, kind=self.transport.kind, horizon=1.5 * crossing, steady=steady)
         vars(self).update(gusty=(gusty := bool(self.wind.gustiness.any())), meander=_MEANDER * gusty)
+        vars(self).update(shareable=isinstance(self.footprints, OpenGround))
 
     def where(self, keep: Any) -> Self:
         chosen = np.arange(len(self.samples.times)).reshape(-1, self.parts)[keep].ravel()

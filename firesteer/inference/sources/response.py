@@ -40,6 +40,8 @@ class Response(ABC):
     """How far (s) the stamps of the wind's record may lead the air that the readings saw."""
     gusty: bool = False
     """Whether the record has gusts, in which the gas comes and goes."""
+    shareable: bool = False
+    """Whether worker processes share what the response solves. If not, each would need the time and the memory."""
     meander: float = 0.0
     """The usual unseen meander: a multiple of the record's gusts, or in a steady wind an angle (rad)."""
 

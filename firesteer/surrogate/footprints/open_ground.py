@@ -98,8 +98,7 @@ class OpenGround(Footprints):
             level += (_LEVELS * self._slots.take(crossings.probe)).astype(np.float32)
         if not (self._ready[:-1] & self._ready[1:]).take(below := level.astype(np.intp)).all():
             for index in np.union1d(below, below + 1).tolist():
-                if not self._ready[index]:
-                    self._solve(index % _LEVELS)
+                self._solve(index % _LEVELS)
         return level, np.sqrt(across / upward, dtype=np.float32)
 
     def _layer(self, sources: Any, crossings: Crossings) -> list[Array]:
@@ -112,7 +111,8 @@ class OpenGround(Footprints):
         """Fill one level's tables for every height, as a sum over waves across the wind."""
         section, mixing = self._section, np.exp((level + _LEAST_LEVEL) * _LEVEL_STEP)
         along, heights = section.along, section.heights
-        slots = [slot for slot in range(len(self._heights)) if not self._ready[slot * _LEVELS + level]]
+        if not (slots := np.flatnonzero(~self._ready[level::_LEVELS]).tolist()):
+            return
         probes = np.zeros((len(along), len(heights), len(slots)))
         wanted = [0.5 if self._flat else self._heights[slot] for slot in slots]
         probes[np.argmin(np.abs(along))] = [np.interp(wanted, heights, unit) for unit in np.eye(len(heights))]
