@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from releases_for_tests import case, compact, read, truncated
 from scipy.special import ndtr
+from toy import toy
 
 from firesteer.core.errors import InputError
 from firesteer.inference.field.posterior import posterior
@@ -70,6 +71,15 @@ def test_arrival_and_dose_from_sources(kind, peak):
     assert (ahead.risk[highest > 0.06] > 0.9).all()
     assert (ahead.risk[highest < 0.02] < 0.1).all()
     assert forecast(sources, 10.0, 20.0).goals["yard"].arrival is None
+
+
+def test_a_leak_in_a_slower_wind_than_stated_is_forecast_at_its_true_level():
+    model, slow = case("continuous").model, toy(kind="continuous", velocity=(0.0, 3.0))
+    release = compact(model, (75, 20), 0.1)[0]
+    sources = find_sources(model, read(slow, release, np.random.default_rng(2)))
+    (true,) = slow.model.dynamics.states(release, [60.0])
+    level = model.goals["yard"].measure
+    assert level @ forecast(sources, 0.04, 60.0).mean[0] == pytest.approx(level @ true, rel=0.1)
 
 
 def test_bad_settings_are_refused():

@@ -139,7 +139,10 @@ def test_sources_traced_together_give_what_each_gives_alone(models):
     times, places = np.repeat(TIMES, len(POINTS)), np.array([PLACE, (30, 40, 1), (-10, 0, 2)])
     samples = Samples(footprints.register(points), points[:, :2] @ [1, 1j], times, 0 * times)
     airs = np.random.default_rng(0).uniform((-9, 0.8, 0.6, 0.6, 0, 0.2), (9, 1.2, 2, 2, 3, 2), (3, 6))
-    together = Tracer(footprints, gusty(), samples, places, Weather(*airs.T)).leak().split(3)
+    every = np.arange(len(times))
+    together = Tracer(footprints, gusty(), samples, places, Weather(*airs.T)).leak(some=every).split(3)
     for place, air, arrivals in zip(places, airs, together, strict=True):
-        alone = Tracer(footprints, gusty(), samples, place[None], Weather(*air)).leak()
-        assert arrivals.during(33.0, 130.0) == pytest.approx(alone.during(33.0, 130.0), rel=1e-4, abs=1e-12)
+        alone, gas = Tracer(footprints, gusty(), samples, place[None], Weather(*air)), arrivals.during(33.0, 130.0)
+        assert gas == pytest.approx(alone.leak(some=every).during(33.0, 130.0), rel=1e-4, abs=1e-12)
+        # The samples that are out of its reach are left at zero.
+        assert alone.leak().during(33.0, 130.0) == pytest.approx(gas, rel=1e-4, abs=1e-4 * gas.max())

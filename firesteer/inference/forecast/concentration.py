@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from firesteer.core.limits import MAX_STEPS, check_limit
 from firesteer.core.progress import task
 from firesteer.inference.field.posterior import Posterior
 from firesteer.inference.sources import Sources
+from firesteer.inference.sources.parameters import STRENGTH
 from firesteer.inference.sources.source import INTERVAL
 from firesteer.surrogate.dynamics import Dynamics
 from firesteer.surrogate.model import ReducedModel
@@ -68,7 +69,7 @@ def forecast(
     model, rng = release.model, np.random.default_rng(seed)
     if not isinstance(model, ReducedModel):
         raise InputError("this forecast needs a reduced model in its own wind")
-    dynamics = _checked(model, limit, [until, *times])
+    dynamics, release = _checked(model, limit, [until, *times]), in_stated_wind(release)
     shown = np.unique(np.asarray(times if len(times) else [until], float))
     until = max(until, float(shown[-1]))
     moments = _moments(dynamics, until)
@@ -94,6 +95,20 @@ def forecast(
         goals[name] = _exposure(moments, history[:, None] + _deviations(release, duals, rng), limit)
     mean, std, exceedance = (np.array(fields) for fields in zip(*kept, strict=True))
     return Forecast(limit, until, shown, mean, std, exceedance, ever.mean(axis=1), goals)
+
+
+def in_stated_wind(release: Posterior | Sources) -> Posterior | Sources:
+    """The leaks that give as much gas in the model's wind as those that were found give at the inferred speed.
+
+    The readings fix the rate over the speed. The draws move to its median and keep their spread, since winds change.
+    """
+    if not isinstance(release, Sources) or release.model.kind == "instantaneous":
+        return release
+    found = [replace(source, draws=source.draws.copy()) for source in release.found]
+    for source in found:
+        rates = source.draws[:, STRENGTH]
+        rates += np.median(rates - np.log(source.weather.speed)) - np.median(rates)
+    return replace(release, found=tuple(found))
 
 
 def _checked(model: ReducedModel, limit: float, times: list[float]) -> Dynamics:

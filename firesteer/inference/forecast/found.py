@@ -7,6 +7,7 @@ import numpy as np
 
 from firesteer.core.releases import Release
 from firesteer.core.winds import WindSeries
+from firesteer.inference.forecast.concentration import in_stated_wind
 from firesteer.inference.forecast.plan import Plan
 from firesteer.inference.forecast.plume import Plume
 from firesteer.inference.forecast.run import HOUR, Allowance, Concern, assess
@@ -83,7 +84,7 @@ def _in_prepared_wind(incident: Incident, model: ReducedModel, concern: Concern,
     if step is not None:
         until = incident.forecast.until
         times = np.append(np.arange(0, until - step / 2, step * math.ceil(until / step / _MOMENTS)), until)
-    plan, states = Plan.of(model.site, concern.goals), dynamics.states(incident.release.mean, times)
+    plan, states = Plan.of(model.site, concern.goals), dynamics.states(in_stated_wind(incident.release).mean, times)
     values = ((time + incident.start, plan.sample @ state) for time, state in zip(times.tolist(), states, strict=True))
     plume = Plume.of(plan, [level.value for level in concern.levels], values)
     return Threat.of(
