@@ -73,6 +73,19 @@ def test_two_ranks_prepare_the_model_of_one(tmp_path, extra, change):
     assert_same(fs.load(tmp_path / "two.h5"), expected)
 
 
+def test_two_ranks_share_the_wakes_of_a_rose(tmp_path):
+    case = scenario(tmp_path, change=ROSE)
+    text = case.read_text().replace("cell_size = 8", "cell_size = 20\ndimensions = 3").replace("potential", "wakes")
+    case.write_text(text.replace("spacing = 24", "spacing = 60").replace("time_step = 0.5", "time_step = 2"))
+    done = on_two_ranks(tmp_path, "-m", "firesteer", "prepare", case, "--out", tmp_path / "two.h5")
+    assert done.returncode == 0, done.stderr
+    expected = fs.prepare(fs.load_scenario(case))
+    for two, one in zip(fs.load(tmp_path / "two.h5").models, expected.models, strict=True):
+        assert (two.wind.model, two.wind.direction) == ("wakes", one.wind.direction)
+        assert two.wind.velocity == pytest.approx(one.wind.velocity, abs=1e-6)
+        assert two.wind.mixing == pytest.approx(one.wind.mixing, abs=1e-6)
+
+
 def test_a_study_on_two_ranks_prints_and_writes_once(tmp_path):
     done = on_two_ranks(tmp_path, "-m", "firesteer", "study", scenario(tmp_path), "--out", tmp_path / "out", "--json")
     assert done.returncode == 0, done.stderr
