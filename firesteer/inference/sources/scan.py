@@ -1,5 +1,6 @@
 """Scanning a site, and a record, for the sources that would best explain what is left of the readings."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -134,22 +135,29 @@ class Scan:
         known, noise, scatter, excess = (part[reading] for part in (known, noise, scatter, excess))
         sides = readings.censored[reading]
 
-        def density(signal: Array, scatter: Array) -> Array:
-            errors = stabilised(excess, noise, scatter) - stabilised(signal, noise, scatter)
-            errors = np.where(sides * errors < 0, 0, errors) if len(readings.limited) else errors
-            return np.asarray(student(errors) / np.sqrt(1 + np.square(scatter * excess / noise)))
+        def law(scatter: Array) -> Callable[[Array], Array]:
+            """The readings' density at this scatter, as a function of the signal."""
+            observed, widths = stabilised(excess, noise, scatter), np.sqrt(1 + np.square(scatter * excess / noise))
 
-        before, shape = density(known, scatter) + single(1e-30), (len(self.edges) - 1, len(rows))
+            def density(signal: Array) -> Array:
+                errors = observed - stabilised(signal, noise, scatter)
+                errors = np.where(sides * errors < 0, 0, errors) if len(readings.limited) else errors
+                return np.asarray(student(errors) / widths)
+
+            return density
+
+        plain = law(scatter)
+        before, shape = plain(known) + single(1e-30), (len(self.edges) - 1, len(rows))
         intensities = None if intensities is None else intensities[place, reading]
         self.gains = np.zeros((*shape, len(ladder)), single)
         for rung, strengths in enumerate(self.strengths.T.astype(single)):
             added = strengths[place] * signals
             if intensities is None:
-                ratios = density(known + added, scatter) / before
+                ratios = plain(known + added) / before
             else:
                 chance, within = intermittency(added / np.hypot(noise, known), intensities)
                 level = known + added / chance * np.exp(-within / 2)
-                ratios = chance * density(level, np.sqrt(scatter * scatter + within)) / before + (1 - chance)
+                ratios = chance * law(np.sqrt(scatter * scatter + within))(level) / before + (1 - chance)
             self.gains[..., rung] = np.bincount(cells, np.log(np.maximum(ratios, 1e-30)), np.prod(shape)).reshape(shape)
 
     def stretches(self, entry: float = 1.5 * _ENTRY) -> list[tuple[float, int, int, int]]:
