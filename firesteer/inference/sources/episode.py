@@ -102,8 +102,14 @@ class Episode:
 
     def gain_variances(self, vector: Array) -> Array:
         """An instrument's stated error, its unstated one, and the model's lasting error at its place."""
-        bias, scatter = np.exp(vector[..., p.BIAS, None]), np.exp(vector[..., p.SCATTER, None])
-        return np.asarray(self.readings.gain_errors**2 + bias**2 + (LASTING * scatter) ** 2)
+        bias = np.exp(vector[..., p.BIAS, None])
+        return np.asarray(self.readings.gain_errors**2 + bias**2 + lasting_variance(vector)[..., None])
+
+    def in_air(self, vector: Array) -> Mask:
+        """Whether each source lies in the mesh."""
+        sources, mesh = self.layout.sources(vector), self.response.site.mesh
+        places = p.places(sources, mesh.dimension).reshape(-1, mesh.dimension).tolist()
+        return np.array([mesh.holds(*place) for place in places], bool).reshape(sources.shape[:-1])
 
     def log_prior(self, vector: Array, anchors: Anchors, gains: Mask) -> Array:
         """``gains`` marks the instruments whose gains are unknowns."""
@@ -113,9 +119,7 @@ class Episode:
         total -= (own * own / variances + np.log(2 * np.pi * variances)).sum(axis=-1) / 2
         equipment = self.priors.equipment
         total += len(anchors) * math.log(ODDS / (1 if equipment is None else len(equipment.ids)))
-        mesh = self.response.site.mesh
-        places = p.places(sources, mesh.dimension).reshape(-1, mesh.dimension).tolist()
-        possible = np.array([mesh.holds(*place) for place in places], bool).reshape(sources.shape[:-1])
+        possible = self.in_air(vector)
         if self.intermittent:
             durations = sources[..., p.END] - sources[..., p.START]
             possible &= durations >= _SHORTEST
@@ -191,6 +195,11 @@ class Episode:
     @cached_property
     def _laws(self) -> dict[Anchors, Laws]:
         return {}
+
+
+def lasting_variance(vector: Array) -> Array:
+    """Of the model's relative error that lasts at an instrument, and so passes for its gain."""
+    return np.asarray((LASTING * np.exp(vector[..., p.SCATTER])) ** 2)
 
 
 def summed(gases: Array) -> Array:

@@ -7,10 +7,9 @@ import numpy as np
 
 from firesteer.core.arrays import Array, Indices, Mask
 from firesteer.inference.sources import parameters as p
-from firesteer.inference.sources.episode import Anchors, Episode
+from firesteer.inference.sources.episode import Anchors, Episode, lasting_variance
 from firesteer.inference.sources.instruments import has_gain
 from firesteer.inference.sources.linearisation import Linearisation, inverse
-from firesteer.inference.sources.priors import LASTING
 from firesteer.inference.sources.profiles import best_carries, best_lag, best_time
 
 _LONGEST = 0.8
@@ -56,7 +55,7 @@ def find_mode(episode: Episode, start: Array, anchors: Anchors, rounds: int = _R
                 vector = best_time(episode, posterior, vector, index)[0]
             vector = best_carries(episode, vector, anchors) if anchors else vector
         point = Linearisation(episode, vector.copy(), anchors, gains)
-        free, gradient, precision = point.free, point.gradient.copy(), point.information + np.diag(point.prior[1])
+        free, gradient, precision = point.free, point.gradient.copy(), point.hessian
         marginal = _Marginal(point, precision)
         gradient[free == p.SCATTER] += marginal.slope
         # An unknown that presses against its limit stays there.
@@ -102,8 +101,7 @@ class _Marginal:
         posterior = np.diag(inverse(precision))[chosen] if gains.any() else self._variances
         self._errors = 1 / np.maximum(1 / posterior - 1 / self._variances, 1e-3)
         """The variance with which the readings alone tell each gain."""
-        lasting = (LASTING * np.exp(point.vector[p.SCATTER])) ** 2
-        self.slope = float(lasting * (1 / (self._variances + self._errors)).sum())
+        self.slope = float(lasting_variance(point.vector) * (1 / (self._variances + self._errors)).sum())
         """What the gains' normalisation adds to the gradient by the scatter."""
 
     def __call__(self, vectors: Array) -> Array:

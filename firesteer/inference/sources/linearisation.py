@@ -10,9 +10,8 @@ from scipy.linalg import cho_factor, cho_solve
 
 from firesteer.core.arrays import Array, Indices, Mask
 from firesteer.inference.sources import parameters as p
-from firesteer.inference.sources.episode import Anchors, Episode
+from firesteer.inference.sources.episode import Anchors, Episode, lasting_variance
 from firesteer.inference.sources.likelihood import FREEDOM
-from firesteer.inference.sources.priors import LASTING
 
 _INFORMATION = (FREEDOM + 1) / (FREEDOM + 3)
 """The Fisher information of Student's law, over the mean weight of reweighted least squares."""
@@ -63,8 +62,13 @@ class Linearisation:
         pull, curvature = self.episode.laws(self.anchors).quadratic(vector)
         curvature[gains] = 1 / self.episode.gain_variances(vector)
         pull[gains] = curvature[gains] * vector[gains]
-        pull[p.SCATTER] -= (LASTING * np.exp(vector[p.SCATTER])) ** 2 * (pull[gains][self.gains] ** 2).sum()
+        pull[p.SCATTER] -= lasting_variance(vector) * (pull[gains][self.gains] ** 2).sum()
         return pull[self.free], curvature[self.free]
+
+    @property
+    def hessian(self) -> Array:
+        """The posterior's Gauss–Newton Hessian."""
+        return np.asarray(self.information + np.diag(self.prior[1]))
 
     @property
     def precision(self) -> Array:
@@ -123,12 +127,10 @@ class Linearisation:
             size = {p.TURN: 0.2, p.LAG: response.lag / 20, p.RELEASE: response.horizon / 500}.get(index, 0.02)
         else:
             size = {p.X: 0.1, p.Y: 0.1, p.START: 0.2, p.END: 0.2}.get((index - layout.first) % p.COLUMNS, 0.02)
-        mesh = response.site.mesh
         for step in size, -size:
             moved = self.vector.copy()
             moved[index] += step
-            inside = all(mesh.holds(*place) for place in p.places(layout.sources(moved), mesh.dimension).tolist())
-            if inside and laws.low[index] <= moved[index] <= laws.high[index]:
+            if self.episode.in_air(moved).all() and laws.low[index] <= moved[index] <= laws.high[index]:
                 return step
         return 0.0
 

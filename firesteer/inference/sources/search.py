@@ -8,9 +8,8 @@ from scipy.special import expit
 
 from firesteer.core.arrays import Array
 from firesteer.inference.sources import parameters as p
-from firesteer.inference.sources.episode import Anchors, Episode
+from firesteer.inference.sources.episode import Anchors, Episode, lasting_variance
 from firesteer.inference.sources.laplace import Mode, find_mode
-from firesteer.inference.sources.priors import LASTING
 from firesteer.inference.sources.scan import Proposal, best_pair, proposals
 
 _NEGLIGIBLE = 6.0
@@ -192,13 +191,13 @@ def _distinction(episode: Episode, mode: Mode) -> Array:
     very pattern of this source, for as long as both are on.
     """
     readings, signals = episode.readings, episode.signals(mode.vector) / episode.readings.noise
-    error, limits, times = LASTING * np.exp(mode.vector[p.SCATTER]), [], readings.times
+    lasting, limits, times = lasting_variance(mode.vector), [], readings.times
     spans = [times[signal >= 1e-3 * signal.max()] for signal in signals]
     on = np.array([(times >= seen.min(initial=np.inf)) & (times <= seen.max(initial=-np.inf)) for seen in spans])
     for signal, during in zip(signals, on, strict=True):
         together = during & (on.sum(axis=0) > 1)
         own, beside = (np.bincount(readings.owners, together * part**2) for part in (signal, signals.sum(0) - signal))
-        energy = (own / (1 + error**2 * beside)).sum() + (signal[~together] ** 2).sum()
+        energy = (own / (1 + lasting * beside)).sum() + (signal[~together] ** 2).sum()
         limits.append(energy / 2 - _CHANCE if len(signals) > 1 else np.inf)
     return np.array(limits)
 

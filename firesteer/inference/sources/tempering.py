@@ -24,7 +24,7 @@ def worth(episode: Episode, mode: Mode) -> float:
         return 1.0
     point = Linearisation(episode, mode.vector, mode.anchors, mode.gains)
     shapes = np.r_[: p.RELEASE + 1, layout.gains, layout.columns(mode.vector, *range(p.START))]
-    covariance = inverse(point.information + np.diag(point.prior[1]))
+    covariance = inverse(point.hessian)
     kept = np.flatnonzero(np.isin(point.free, shapes))
     whiten = np.linalg.solve(np.linalg.cholesky(covariance[np.ix_(kept, kept)]), covariance[kept])
     scores = point.scores(np.arange(len(readings))) @ whiten.T

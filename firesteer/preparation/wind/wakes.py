@@ -64,12 +64,8 @@ def _unresolved(boundary: Boundary) -> tuple[str, ...]:
     upright = boundary.upright_walls
     if not upright.any():
         return ()
-    corners, areas, height = (
-        boundary.mesh.points[boundary.facets[upright]],
-        boundary.areas[upright],
-        boundary.wall_height,
-    )
-    width = np.average(np.linalg.norm(np.ptp(corners[..., :2], axis=1), axis=1), weights=areas)
+    corners, height = boundary.mesh.points[boundary.facets[upright]], boundary.wall_height
+    width = np.average(np.linalg.norm(np.ptp(corners[..., :2], axis=1), axis=1), weights=boundary.areas[upright])
     note = (
         f"The cells along the walls, about {width:.2g} m, are longer than the buildings are high, {height:.2g} m, so "
         f"the wakes are barely resolved. Lower [site] wall_cell below {height:.2g}."
